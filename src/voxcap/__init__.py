@@ -1,0 +1,3 @@
+"""Markerless motion capture from three or more depth sensors."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,3 @@
+from voxcap.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,3 @@
+"""Gesture validation and gait identification."""
+
+__all__: list[str] = []

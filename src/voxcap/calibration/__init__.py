@@ -1,0 +1,3 @@
+"""The rig: lens model, board, refinement, floor."""
+
+__all__: list[str] = []

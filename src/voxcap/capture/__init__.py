@@ -1,0 +1,3 @@
+"""Depth frames from folders, recordings and devices, grouped by time."""
+
+__all__: list[str] = []

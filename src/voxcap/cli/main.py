@@ -1,0 +1,68 @@
+"""The `voxcap` command. Each subcommand is a module here with `add_arguments(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from voxcap import __version__
+from voxcap.errors import VoxcapError, log
+
+COMMANDS = {
+    "demo": "track a generated take, and write joints, a BVH and a picture",
+    "track": "find people's joints in a recorded take",
+    "live": "track from sensors as it happens",
+    "view": "show a take or a motion file in the browser",
+    "record": "record a take from sensors",
+    "import": "turn Azure Kinect or RealSense recordings into a take",
+    "calibrate": "find where the sensors stand",
+    "doctor": "check libraries, sensors, cables and USB",
+    "convert": "convert one motion file to another format",
+    "align": "match the frames of two recordings of one movement",
+    "evaluate": "score joints against a reference",
+    "compare": "score fused tracking against each sensor alone",
+    "gesture": "learn, check, recognise and count exercises",
+    "gait": "enroll and identify people by their walk",
+    "simulate": "make a take with true joints",
+    "train": "grow a model from takes or simulated people",
+    "sweep": "measure how training settings affect accuracy",
+}
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="voxcap", description="Markerless motion capture from depth sensors.")
+    parser.add_argument("--version", action="version", version=f"voxcap {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if argv[:1] == [name]:  # only the command in use is imported, which keeps start-up short
+            module = importlib.import_module(f"voxcap.cli.{'import_' if name == 'import' else name}")
+            module.add_arguments(subparser)
+    args = parser.parse_args(argv)
+
+    handler, level = _Messages(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        return module.run(args) or 0
+    except VoxcapError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"error: {error}. Check the path, its permissions and the free space.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    return 1

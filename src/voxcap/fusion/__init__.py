@@ -1,0 +1,3 @@
+"""Depth frames to one voxel body per person."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Pictures and the browser view."""
+
+__all__: list[str] = []
