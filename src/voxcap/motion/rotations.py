@@ -1,0 +1,44 @@
+"""Rotation matrices from the angles and quaternions that files hold."""
+
+import numpy as np
+
+
+def from_euler(axes: str, angles_rad: np.ndarray) -> np.ndarray:
+    """(..., 3, 3) product of one turn for each letter, leftmost first: "zx" gives Rz @ Rx."""
+    product = np.broadcast_to(np.eye(3), (*angles_rad.shape[:-1], 3, 3))
+    for index, letter in enumerate(axes.lower()):
+        axis = "xyz".index(letter)
+        first, second = (axis + 1) % 3, (axis + 2) % 3
+        turn = np.zeros(product.shape)
+        turn[..., axis, axis] = 1
+        turn[..., first, first] = turn[..., second, second] = np.cos(angles_rad[..., index])
+        turn[..., second, first] = np.sin(angles_rad[..., index])
+        turn[..., first, second] = -turn[..., second, first]
+        product = product @ turn if index else turn
+    return product
+
+
+def from_quaternions(wxyz: np.ndarray) -> np.ndarray:
+    """(..., 3, 3) from (..., 4) of any length; NaN for a quaternion that is zero or missing."""
+    w, x, y, z = np.moveaxis(unit(wxyz), -1, 0)
+    rows = [
+        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+    ]
+    return np.stack([np.stack(row, -1) for row in rows], -2)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scaled to length 1 along the last axis; NaN where there is no direction."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths > 1e-12, lengths, np.nan)
+
+
+def turned(rotations: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """(..., 3, 3) applied to (..., 3)."""
+    return np.einsum("...ij,...j->...i", rotations, vectors)
+
+
+def inverse(rotations: np.ndarray) -> np.ndarray:
+    return np.swapaxes(rotations, -1, -2)
