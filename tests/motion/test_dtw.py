@@ -75,6 +75,14 @@ def test_subsequences_match_the_plain_recurrence(n, m):
     assert subsequence_path(costs, min_step=min_steps, step_costs=step_costs).cost == pytest.approx(cost)
 
 
+def test_a_path_may_run_off_both_ends_into_the_margins():
+    cost, path = subsequence_path(
+        np.arange(-3, 13), np.arange(0, 10, 0.5), min_step=2, step_costs=[0, 1], margin=1500, margin_cost=0.25
+    )
+    assert path[:, 1].tolist() == list(range(-6, 26, 2))
+    assert cost == 6 * 0.25
+
+
 def test_a_reference_too_short_has_no_path():
     cost, path = subsequence_path(np.arange(10), np.arange(20), min_step=3, step_costs=np.zeros(9))
     assert cost == np.inf

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from voxcap.errors import VoxcapError
 from voxcap.motion import dtw_kernels as kernels
+from voxcap.progress import progress
 
 Metric = Literal["euclidean", "squared", "manhattan", "geodesic", "cosine"]
 _METRICS = {
@@ -78,28 +79,35 @@ def subsequence_path(
     min_step: ArrayLike,
     step_costs: ArrayLike,
     metric: Metric = "euclidean",
+    margin: int = 0,
+    margin_cost: ArrayLike = 0.0,
 ) -> Warp:
     """Match each frame of `x` to one of `y`, starting and ending anywhere in `y`.
 
     From one frame of `x` to the next, the match moves on by `min_step + k` frames at the extra cost `step_costs[k]`.
     So `min_step=3, step_costs=np.zeros(9)` allows steps of 3 to 11. `min_step` is one number or (N - 1,).
+    The path may run up to `margin` frames off either end of `y`, at `margin_cost` (one number or (N,)) a frame.
     If `y` is too short for any path, the cost is infinite and the path empty. Memory grows as M * sqrt(N).
     """
     rows, columns, code = _pair(x, y, metric)
-    n, m = len(rows), columns.shape[1]
+    n, width = len(rows), columns.shape[1] + 2 * margin
     min_steps = np.array(np.broadcast_to(np.asarray(min_step), n - 1), np.int64)
-    extras = _numbers(step_costs).ravel()
-    if (min_steps < 0).any() or not len(extras):
-        raise ValueError("min_step must not be negative, and step_costs must not be empty")
+    extras, margin_costs = _numbers(step_costs).ravel(), _numbers(np.broadcast_to(np.asarray(margin_cost), n))
+    if (min_steps < 0).any() or margin < 0 or not len(extras):
+        raise ValueError("min_step and margin must not be negative, and step_costs must not be empty")
+
+    def advance(first: int, last: int, start: int, totals: np.ndarray) -> None:
+        frames, steps = slice(first + 1, last + 1), min_steps[first:last]
+        kernels.advance_rows(rows[frames], columns, code, steps, extras, margin_costs[frames], start - margin, totals)
 
     # Only every `stride`-th row is kept. Tracing back recomputes the narrow strip that the path can have come through.
     stride = math.isqrt(n) + 1
     blocks = [(first, min(first + stride, n - 1)) for first in range(0, n - 1, stride)]
-    checkpoints, totals = _cells(len(blocks) + 1, m), np.empty((2, m))
-    kernels.fill_costs(rows[0], columns, code, 0, checkpoints[0])
-    for index, (first, last) in enumerate(blocks):
+    checkpoints, totals = _cells(len(blocks) + 1, width), np.empty((2, width))
+    kernels.fill_with_margins(rows[0], columns, code, -margin, margin_costs[0], checkpoints[0])
+    for index, (first, last) in enumerate(progress(blocks, "Matching", unit="block") if n > 3000 else blocks):
         totals[0] = checkpoints[index]
-        kernels.advance_rows(rows[first + 1 : last + 1], columns, code, min_steps[first:last], extras, 0, totals)
+        advance(first, last, 0, totals)
         checkpoints[index + 1] = totals[(last - first) % 2]
 
     matches = np.full(n, checkpoints[-1].argmin())
@@ -111,9 +119,9 @@ def subsequence_path(
         start = max(0, end - int(steps.sum()) - len(steps) * (len(extras) - 1))
         strip = np.empty((len(steps) + 1, end + 1 - start))
         strip[0] = checkpoints[index, start : end + 1]
-        kernels.advance_rows(rows[first + 1 : last + 1], columns, code, steps, extras, start, strip)
+        advance(first, last, start, strip)
         matches[first : last + 1] = start + kernels.trace_rows(strip, steps, extras, end - start)
-    return Warp(cost, np.column_stack([np.arange(n), matches]))
+    return Warp(cost, np.column_stack([np.arange(n), matches - margin]))
 
 
 def _numbers(values: ArrayLike) -> np.ndarray:

@@ -50,6 +50,19 @@ def fill_costs(x_row: np.ndarray, y: np.ndarray, metric: int, start: int, costs:
 
 
 @kernel
+def fill_with_margins(
+    x_row: np.ndarray, y: np.ndarray, metric: int, start: int, margin_cost: float, costs: np.ndarray
+) -> None:
+    """As `fill_costs`, for columns that may lie before the start of `y` or after its end."""
+    low = min(max(-start, 0), len(costs))
+    high = max(min(y.shape[1] - start, len(costs)), low)
+    costs[:low] = margin_cost
+    costs[high:] = margin_cost
+    if low < high:
+        fill_costs(x_row, y, metric, start + low, costs[low:high])
+
+
+@kernel
 def fill_matrices(xs: np.ndarray, ys: np.ndarray, metric: int, matrices: np.ndarray) -> None:
     for channel in range(len(xs)):
         for i in range(xs.shape[1]):
@@ -119,6 +132,7 @@ def advance_rows(
     metric: int,
     min_steps: np.ndarray,
     step_costs: np.ndarray,
+    margin_costs: np.ndarray,
     start: int,
     totals: np.ndarray,
 ) -> None:
@@ -143,7 +157,7 @@ def advance_rows(
                     for j in range(len(target)):
                         total, held = source[j] + extra, target[j]
                         target[j] = total if total < held else held
-            fill_costs(x[i], y, metric, start + low, costs)
+            fill_with_margins(x[i], y, metric, start + low, margin_costs[i], costs)
             for j in range(len(row)):
                 row[j] += costs[j]
 
