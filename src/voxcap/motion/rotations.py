@@ -42,3 +42,19 @@ def turned(rotations: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 def inverse(rotations: np.ndarray) -> np.ndarray:
     return np.swapaxes(rotations, -1, -2)
+
+
+def to_quaternions(rotations: np.ndarray) -> np.ndarray:
+    """(..., 4) as w, x, y, z with w >= 0."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(rotations, (-2, -1), (0, 1))
+    # Each row is the quaternion times one of its own components; the longest is the best conditioned.
+    rows = [
+        [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
+        [zy - yz, 1 + xx - yy - zz, xy + yx, xz + zx],
+        [xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy],
+        [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
+    ]
+    products = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+    best = np.diagonal(products, axis1=-2, axis2=-1).argmax(-1)
+    wxyz = unit(np.take_along_axis(products, best[..., None, None], -2)[..., 0, :])
+    return np.where(wxyz[..., :1] < 0, -wxyz, wxyz)

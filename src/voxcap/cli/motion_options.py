@@ -1,0 +1,63 @@
+"""Flags that say how to read a motion file, shared by every command that reads one."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from voxcap.motion.io import read_motion, read_person
+from voxcap.motion.points import UP_AXES, unit_length_m
+from voxcap.motion.skeleton import Motion
+
+
+def add_motion_options(parser: argparse.ArgumentParser, prefix: str = "", *, person: bool = True) -> None:
+    """Add --units, --up, --mapping, --frame-rate and --person; with the prefix "reference", --reference-units etc."""
+    group = parser.add_argument_group(f"reading the {prefix or 'motion'} file (detected unless given)")
+    flag = f"--{prefix}-" if prefix else "--"
+    group.add_argument(f"{flag}units", type=_units, metavar="UNIT", help="m, cm, mm, in, ft, or metres per unit")
+    group.add_argument(
+        f"{flag}up", type=str.lower, choices=UP_AXES, metavar="AXIS", help=f"x, y or z; a negative one as {flag}up=-y"
+    )
+    group.add_argument(f"{flag}mapping", type=Path, metavar="FILE", help="a table of which points make which joint")
+    group.add_argument(f"{flag}frame-rate", type=_positive, metavar="HZ", help="replaces the file's own clock")
+    if person:
+        group.add_argument(f"{flag}person", type=int, metavar="N", help="which person, if there are several")
+
+
+def motion_options(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
+    """Keyword arguments for `read_motion`, `read_person` and `read_markers`."""
+    options = {name: _given(args, prefix, name) for name in ("units", "up", "mapping")}
+    return options | {"frame_rate_hz": _given(args, prefix, "frame_rate")}
+
+
+def person_from(path: str | Path, args: argparse.Namespace, prefix: str = "") -> Motion:
+    """The person chosen, or the only one."""
+    return read_person(path, _given(args, prefix, "person"), **motion_options(args, prefix))
+
+
+def people_from(path: str | Path, args: argparse.Namespace, prefix: str = "") -> list[Motion]:
+    """The person chosen, or everyone."""
+    if _given(args, prefix, "person") is None:
+        return read_motion(path, **motion_options(args, prefix))
+    return [person_from(path, args, prefix)]
+
+
+def _given(args: argparse.Namespace, prefix: str, name: str) -> Any:
+    return getattr(args, f"{prefix}_{name}" if prefix else name, None)
+
+
+def _positive(text: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
+def _units(text: str) -> float:
+    try:
+        return unit_length_m(text) or _positive(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not m, cm, mm, in, ft, or a number of metres") from None
