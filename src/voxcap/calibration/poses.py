@@ -1,0 +1,45 @@
+"""Rigid 4x4 poses."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from voxcap.calibration.rig import Rig
+
+
+def make_pose(rotation: np.ndarray, translation_m: np.ndarray) -> np.ndarray:
+    pose = np.eye(4)
+    pose[:3, :3], pose[:3, 3] = rotation, np.ravel(translation_m)
+    return pose
+
+
+def invert(pose: np.ndarray) -> np.ndarray:
+    return make_pose(pose[:3, :3].T, -pose[:3, 3] @ pose[:3, :3])
+
+
+def transform(pose: np.ndarray, points_m: np.ndarray) -> np.ndarray:
+    return points_m @ pose[:3, :3].T + pose[:3, 3]
+
+
+def angle_deg(pose: np.ndarray) -> float:
+    """How far the pose turns."""
+    return float(np.degrees(2 * np.arcsin(min(1.0, np.linalg.norm(pose[:3, :3] - np.eye(3)) / np.sqrt(8)))))
+
+
+def fit_pose(source_m: np.ndarray, target_m: np.ndarray) -> np.ndarray:
+    """The `target_from_source` with the least squared error between matched points (N, 3)."""
+    source_centre, target_centre = source_m.mean(axis=0), target_m.mean(axis=0)
+    left, _, right = np.linalg.svd((target_m - target_centre).T @ (source_m - source_centre))
+    rotation = left @ np.diag([1, 1, np.sign(np.linalg.det(left @ right))]) @ right
+    return make_pose(rotation, target_centre - rotation @ source_centre)
+
+
+def poses_of(rig: Rig) -> np.ndarray:
+    """(sensors, 4, 4): each `world_from_sensor`."""
+    return np.array([sensor.world_from_sensor for sensor in rig.sensors])
+
+
+def with_poses(rig: Rig, world_from_sensors: Iterable[np.ndarray]) -> Rig:
+    pairs = zip(rig.sensors, world_from_sensors, strict=True)
+    return Rig(tuple(replace(sensor, world_from_sensor=pose) for sensor, pose in pairs))
