@@ -2,6 +2,16 @@
 
 import numpy as np
 
+# Turns a file with that up axis to Z up.
+WORLD_FROM_UP = {
+    "z": np.eye(3),
+    "y": np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]]),
+    "x": np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]),
+    "-z": np.diag([1.0, -1, -1]),
+    "-y": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]]),
+    "-x": np.array([[0.0, 1, 0], [0, 0, -1], [-1, 0, 0]]),
+}
+
 
 def from_euler(axes: str, angles_rad: np.ndarray) -> np.ndarray:
     """(..., 3, 3) product of one turn for each letter, leftmost first: "zx" gives Rz @ Rx."""
