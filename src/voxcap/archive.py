@@ -33,7 +33,7 @@ def write_archive(
 
 
 def read_archive(
-    path: StrPath, kind: str, newest_version: int, max_bytes: int
+    path: StrPath, kind: str, newest_version: int, max_bytes: int, header_only: bool = False
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and the arrays. `max_bytes` limits the unpacked size."""
     try:
@@ -52,7 +52,7 @@ def read_archive(
                 )
             arrays = {}
             for info in archive.infolist():
-                if info.filename.endswith(".npy"):
+                if info.filename.endswith(".npy") and not header_only:
                     with archive.open(info) as member:
                         arrays[info.filename.removesuffix(".npy")] = _read_array(member, info.file_size)
             return header, arrays

@@ -1,0 +1,121 @@
+"""Decision trees on 5-offset binary features, packed for speed."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from voxcap.compiled import kernel
+from voxcap.motion.joints import JOINTS
+from voxcap.pose.features import BANK_SIZE, OFFSETS_PER_FEATURE, bit_at
+
+# A leaf is 16 bytes: three (class, probability), then two (joint, weight, x, y, z). Probabilities and weights are out
+# of 255. The offset to the joint is in centimetres in the probe's frame, plus 128.
+LEAF_CLASSES, LEAF_VOTES, LEAF_BYTES = 3, 2, 16
+VOTES_AT, VOTE_BYTES = 2 * LEAF_CLASSES, 5
+
+
+class Tree(NamedTuple):
+    """Nodes in breadth-first order, so the k-th split's children are nodes 2k + 1 and 2k + 2.
+
+    Attributes:
+        is_split: (nodes,) bool.
+        offsets: (5, splits) uint16 indices into the model's bank. Offset i gives bit i of the feature's code.
+        codes: (splits,) uint32; bit c is set if code c goes to the second child.
+        leaves: (16, leaves) uint8.
+    """
+
+    is_split: np.ndarray
+    offsets: np.ndarray
+    codes: np.ndarray
+    leaves: np.ndarray
+
+    def check(self, class_count: int) -> None:
+        """Raise ValueError unless every walk ends at a leaf and every index is in range."""
+        splits = np.flatnonzero(self.is_split)
+        expected = (
+            ((2 * len(splits) + 1,), np.bool_),
+            ((OFFSETS_PER_FEATURE, len(splits)), np.uint16),
+            ((len(splits),), np.uint32),
+            ((LEAF_BYTES, len(splits) + 1), np.uint8),
+        )
+        for name, array, (shape, dtype) in zip(self._fields, self, expected, strict=True):
+            if array.shape != shape or array.dtype != dtype:
+                raise ValueError(f"a tree's {name} is {array.dtype}{array.shape}, not {dtype.__name__}{shape}")
+        if (splits > 2 * np.arange(len(splits))).any():
+            raise ValueError("a tree has a node that comes before its parent")
+        if (
+            self.offsets.max(initial=0) >= BANK_SIZE
+            or self.leaves[:VOTES_AT:2].max() >= class_count
+            or self.leaves[VOTES_AT::VOTE_BYTES].max() >= len(JOINTS)
+        ):
+            raise ValueError("a tree names an offset, class or joint that does not exist")
+
+
+class Forest:
+    """Trees in one array, 16 bytes a node: five offsets of 12 bits, then the code set and the first child."""
+
+    def __init__(self, trees: Sequence[Tree], class_count: int) -> None:
+        self.trees, self.class_count = tuple(trees), class_count
+        for tree in trees:
+            tree.check(class_count)
+        self.roots = np.cumsum([0] + [len(tree.is_split) for tree in trees])
+        self.nodes = np.zeros((self.roots[-1], 2), np.uint64)
+        self.roots = self.roots[:-1]
+        self.leaves = np.ascontiguousarray(np.hstack([tree.leaves for tree in trees]).T)
+        first_leaf = 0
+        for tree, root in zip(trees, self.roots, strict=True):
+            nodes = self.nodes[root : root + len(tree.is_split)]
+            splits, ends = np.flatnonzero(tree.is_split), np.flatnonzero(~tree.is_split)
+            children = (root + 1 + 2 * np.arange(len(splits))).astype(np.uint64)
+            nodes[splits, 0] = sum(row.astype(np.uint64) << np.uint64(12 * i) for i, row in enumerate(tree.offsets))
+            nodes[splits, 1] = tree.codes | children << np.uint64(32)
+            nodes[ends, 0] = first_leaf + np.arange(len(ends))
+            first_leaf += len(ends)
+
+    def probabilities(self, reached: np.ndarray) -> np.ndarray:
+        """(N, classes) averaged over the trees, from the leaves (trees, N) that voxels reached."""
+        return _probabilities(self.leaves, reached, self.class_count)
+
+
+@kernel
+def walk(
+    nodes: np.ndarray, roots: np.ndarray, bits: np.ndarray, steps: np.ndarray, positions: np.ndarray
+) -> np.ndarray:
+    """The leaf (trees, N) that each voxel reaches.
+
+    All voxels take one step at a time, so the waits for their nodes overlap.
+    """
+    u = np.uint64
+    reached = np.empty((len(roots), len(positions)), np.uint32)
+    walking = np.empty(len(positions), np.uint32)
+    for tree in range(len(roots)):
+        at = reached[tree]
+        for i in range(len(positions)):
+            at[i], walking[i] = roots[tree], i
+        count = len(positions)
+        while count:
+            still = 0
+            for k in range(count):
+                voxel = walking[k]
+                feature, branch = nodes[at[voxel], 0], nodes[at[voxel], 1]
+                code, position = u(0), np.int64(positions[voxel])
+                for i in range(OFFSETS_PER_FEATURE):
+                    code |= bit_at(bits, position + steps[(feature >> u(12 * i)) & u(BANK_SIZE - 1)]) << u(i)
+                at[voxel] = (branch >> u(32)) + ((branch >> code) & u(1)) if branch else feature
+                walking[u(still)] = voxel
+                still += branch != 0
+            count = still
+    return reached
+
+
+@kernel
+def _probabilities(leaves: np.ndarray, reached: np.ndarray, class_count: int) -> np.ndarray:
+    out = np.zeros((reached.shape[1], class_count), np.float32)
+    scale = np.float32(1 / (255 * len(reached)))
+    for tree in range(len(reached)):
+        for voxel in range(reached.shape[1]):
+            leaf = reached[tree, voxel]
+            for k in range(LEAF_CLASSES):
+                out[voxel, leaves[leaf, 2 * k]] += np.float32(leaves[leaf, 2 * k + 1]) * scale
+    return out

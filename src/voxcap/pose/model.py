@@ -1,0 +1,80 @@
+"""A trained model and its file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from voxcap.archive import read_archive, write_archive
+from voxcap.errors import VoxcapError
+from voxcap.files import StrPath
+from voxcap.pose.features import BANK_SIZE, MAX_OFFSET_CM
+from voxcap.pose.forest import Forest, Tree
+from voxcap.pose.parts import PARTS
+
+MODEL_VERSION = 1
+MAX_TREES = 64
+SHIPPED_MODEL = Path(__file__).with_name("default.model")
+# What the facing forest says of a guess at the trunk's orientation.
+RIGHT_WAY, BACK_TO_FRONT, WRONG = range(3)
+CLASS_COUNTS = {"parts": len(PARTS), "facing": 3}
+_MAX_UNPACKED_BYTES = 1_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Two forests that share one bank of offsets. Get one from `load_model`; only `record` is public.
+
+    Attributes:
+        record: the settings, data and seed that it was trained with.
+    """
+
+    offsets_cm: np.ndarray
+    parts: Forest
+    facing: Forest
+    record: Mapping[str, Any]
+
+    @cached_property
+    def offset_range_cm(self) -> float:
+        return float(np.linalg.norm(self.offsets_cm, axis=0).max())
+
+
+def load_model(path: StrPath | None = None) -> Model:
+    """Read a model made by `voxcap train`, or the shipped one."""
+    if path is None:
+        return _shipped_model()
+    header, arrays = read_archive(path, "model", MODEL_VERSION, _MAX_UNPACKED_BYTES)
+    try:
+        offsets_cm = arrays["offsets_cm"]
+        if offsets_cm.shape != (3, BANK_SIZE) or offsets_cm.dtype != np.float32:
+            raise ValueError("its offsets have the wrong shape")
+        if not (np.linalg.norm(offsets_cm.astype(float), axis=0) <= MAX_OFFSET_CM + 1).all():
+            raise ValueError(f"it has offsets beyond {MAX_OFFSET_CM} cm")
+        forests = {}
+        for name, class_count in CLASS_COUNTS.items():
+            if not 1 <= (count := header["trees"][name]) <= MAX_TREES:
+                raise ValueError(f"it claims {count} trees")
+            trees = [Tree(*(arrays[f"{name}{i}_{field}"] for field in Tree._fields)) for i in range(count)]
+            forests[name] = Forest(trees, class_count)
+        return Model(np.ascontiguousarray(offsets_cm), **forests, record=dict(header["record"]))
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise VoxcapError(f"{path} is a damaged model: {cause}. Restore it from a copy, or train it again.") from error
+
+
+def save_model(path: StrPath, model: Model) -> None:
+    forests = {"parts": model.parts, "facing": model.facing}
+    arrays = {"offsets_cm": model.offsets_cm}
+    for name, forest in forests.items():
+        for i, tree in enumerate(forest.trees):
+            arrays |= {f"{name}{i}_{field}": array for field, array in tree._asdict().items()}
+    header = {"trees": {name: len(forest.trees) for name, forest in forests.items()}, "record": dict(model.record)}
+    write_archive(path, "model", MODEL_VERSION, header, arrays)
+
+
+@cache
+def _shipped_model() -> Model:
+    return load_model(SHIPPED_MODEL)
