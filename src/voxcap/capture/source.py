@@ -1,0 +1,60 @@
+"""What every sensor, recording and replay delivers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from voxcap.calibration.colour_camera import ColourCamera
+from voxcap.calibration.sensor import Sensor
+from voxcap.errors import VoxcapError
+
+
+class SensorLostError(VoxcapError):
+    """A sensor failed, and may work again after a restart."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shot:
+    """One sensor's images of one instant.
+
+    Attributes:
+        time_us: on the device's own clock as it leaves a source, and on the take's clock afterwards.
+        depth: (height, width) uint16.
+        arrival_s: when it reached this computer, by `time.perf_counter`.
+        colour: the bytes of a JPEG file, or a (height, width, 3) BGR image.
+        infrared: in the depth camera's geometry.
+    """
+
+    time_us: int
+    depth: np.ndarray
+    arrival_s: float = 0.0
+    mask: np.ndarray | None = None
+    colour: bytes | np.ndarray | None = None
+    infrared: np.ndarray | None = None
+
+
+class Source(ABC):
+    """One running sensor. After `start`, all calls come from that sensor's own reader thread.
+
+    Attributes:
+        sensor: its lens, and its pose if that is known. A device is named by its serial number.
+        on_take_clock: its times are already on the take's clock, as a replay's are.
+    """
+
+    sensor: Sensor
+    period_s: float
+    colour_camera: ColourCamera | None = None
+    on_take_clock = False
+
+    @abstractmethod
+    def start(self) -> None:
+        """Begin to stream, or begin again after `stop`. Raises `SensorLostError`."""
+
+    @abstractmethod
+    def read(self, timeout_s: float) -> Shot | None:
+        """The next shot, or None if none came in time. Raises `SensorLostError`, or `EOFError` at the end."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Release the device. Safe to call at any time."""

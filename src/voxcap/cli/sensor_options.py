@@ -1,0 +1,91 @@
+"""What `record` and `live` share: choosing the sensors, the empty room, and how a capture ends."""
+
+import argparse
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from voxcap.calibration.rig import Rig, read_rig
+from voxcap.capture.devices import device_sources
+from voxcap.capture.replay import replay_sources
+from voxcap.capture.rig_matching import require_calibrated
+from voxcap.capture.source import Source
+from voxcap.capture.streams import SensorStreams
+from voxcap.capture.take import open_take
+from voxcap.errors import VoxcapError, log
+
+Background = dict[str, list[np.ndarray]]
+
+
+def seconds(text: str) -> float:
+    value = float(text.replace(",", "."))
+    if not 0 <= value < math.inf:
+        raise ValueError(text)
+    return value
+
+
+def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None:
+    parser.add_argument("--rig", type=Path, help=rig_help)
+    parser.add_argument("--seconds", type=seconds, default=math.inf, help="stop after this long (default: at Ctrl-C)")
+    parser.add_argument(
+        "--wait", type=seconds, default=5.0, metavar="SECONDS", help="time to leave the capture area (default: 5)"
+    )
+    parser.add_argument(
+        "--background", type=Path, metavar="TAKE", help="use this take's empty room instead of recording it"
+    )
+    parser.add_argument(
+        "--replay", type=Path, metavar="TAKE", help="play a take at its own pace, in place of the sensors"
+    )
+
+
+def choose_sources(args: argparse.Namespace) -> tuple[list[Source], Background | None]:
+    """The sources, not yet started, and the empty room unless it has still to be recorded."""
+    rig = None if args.rig is None else require_calibrated(read_rig(args.rig), args.rig)
+    background = None
+    if args.replay is not None:
+        take = open_take(args.replay, rig=rig)
+        sources, background = replay_sources(take), take.background()
+    else:
+        sources = device_sources(rig, pictures=rig is None)
+    if args.background is not None:
+        used = Rig(tuple(source.sensor for source in sources))
+        background = open_take(args.background, rig=used).background()
+        if missing := [name for name in used.names if name not in background]:
+            raise VoxcapError(
+                f"{args.background} has no empty room for sensor {', '.join(missing)}. "
+                "Give a take that was recorded with these sensors, or leave out --background."
+            )
+    return sources, background
+
+
+def record_empty_room(streams: SensorStreams, wait_s: float) -> Background:
+    log.info("Leave the capture area. The empty room is recorded in %g s.", wait_s)
+    time.sleep(wait_s)
+    background = streams.empty_room()
+    log.info("The empty room is recorded. Walk in.")
+    return background
+
+
+@contextmanager
+def stop_request() -> Iterator[threading.Event]:
+    """An event that Ctrl-C or SIGTERM sets, so that a capture ends between frames. A second one interrupts."""
+    requested = threading.Event()
+
+    def request(*_: object) -> None:
+        if requested.is_set():
+            raise KeyboardInterrupt
+        requested.set()
+
+    in_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM) if in_main}
+    try:
+        yield requested
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
