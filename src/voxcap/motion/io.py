@@ -41,14 +41,15 @@ def read_motion(
     """
     from voxcap.motion.interpret import interpret
 
-    motions, markers = interpret(Path(path), units, up, mapping, frame_rate_hz, want_markers=False)
-    if markers is not None:
+    recording = interpret(Path(path), units, up, mapping, frame_rate_hz)
+    if recording.tracks and not recording.people and not recording.tracks[0].native:
+        names = recording.tracks[0].names
         raise NoJointsError(
-            f"{path} has {len(markers.names)} points ({', '.join(markers.names[:6])}"
-            f"{', ...' if len(markers.names) > 6 else ''}), but no joint of a body can be found from them: the pelvis, "
+            f"{path} has {len(names)} points ({', '.join(names[:6])}"
+            f"{', ...' if len(names) > 6 else ''}), but no joint of a body can be found from them: the pelvis, "
             "head, arms and legs are missing. Say which points make which joint with --mapping FILE."
         )
-    return motions
+    return recording.motions()
 
 
 def read_person(
@@ -83,10 +84,10 @@ def read_markers(
     """The file's own markers or bones, whether or not they make a body. The rest is as for `read_motion`."""
     from voxcap.motion.interpret import interpret
 
-    _, markers = interpret(Path(path), units, up, mapping, frame_rate_hz, want_markers=True)
-    if markers is None:
+    recording = interpret(Path(path), units, up, mapping, frame_rate_hz)
+    if not recording.tracks:
         raise VoxcapError(f"{path} has no points in it. Check that it is the right file.")
-    return markers
+    return recording.markers()
 
 
 def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:

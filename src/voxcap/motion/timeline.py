@@ -70,3 +70,13 @@ def joints_as_markers(path: Path, motions: Sequence[Motion]) -> Markers:
         raise VoxcapError(f"{path} would have over {MAX_POINT_FRAMES:,} joints times frames. Choose one --person.")
     positions_m = np.hstack([resampled(each.times_s, each.positions_m, times_s, step_s) for each in motions])
     return Markers(names=names, frames=np.arange(len(times_s)), times_s=times_s, positions_m=positions_m)
+
+
+def evenly_spaced(path: Path, markers: Markers) -> tuple[np.ndarray, np.ndarray, float]:
+    """The markers' times and positions on an even clock, and its step."""
+    if not markers.names or not len(markers.times_s):
+        raise VoxcapError(f"{path} was not written, as there are no markers to put in it. Check the input.")
+    times_s, step_s = even_times(path, markers.times_s)
+    if len(markers.names) * len(times_s) > MAX_POINT_FRAMES:
+        raise VoxcapError(f"{path} would have over {MAX_POINT_FRAMES:,} markers times frames. Split the recording.")
+    return times_s, resampled(markers.times_s, markers.positions_m, times_s, step_s), step_s

@@ -1,0 +1,43 @@
+"""`voxcap convert`: any motion file to another."""
+
+import argparse
+from pathlib import Path
+
+from voxcap.cli.motion_options import add_motion_options, motion_options, people_from
+from voxcap.errors import VoxcapError, log
+from voxcap.motion.io import NoJointsError, check_writable, read_markers, write_markers, write_motion
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input",
+        type=Path,
+        metavar="IN",
+        help="a joint table, BVH, C3D, TRC, ASF/AMC, Motive or Vicon CSV, Azure Kinect JSON, or JSON lines",
+    )
+    parser.add_argument("output", type=Path, metavar="OUT", help="ends in .csv, .bvh, .trc, .c3d or .jsonl")
+    parser.add_argument("--markers", action="store_true", help="keep the file's own markers, in .trc or .c3d")
+    add_motion_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    holds_markers = check_writable(args.output) in (".trc", ".c3d")
+    if args.output.exists() and args.input.exists() and args.output.samefile(args.input):
+        raise VoxcapError(f"{args.output} is the input too, and would be lost. Give the output another name.")
+    if args.markers and args.person is not None:
+        raise VoxcapError(f"--markers keeps all of {args.input}'s markers. Leave out --person.")
+    if not args.markers:
+        try:
+            motions = people_from(args.input, args)
+        except NoJointsError as error:
+            if not holds_markers:
+                raise VoxcapError(f"{error} To keep the points as they are, write .trc or .c3d.") from error
+            log.warning("%s has no body that Voxcap knows, so its markers are written as they are.", args.input)
+        else:
+            names = ", ".join(map(str, write_motion(args.output, motions)))
+            people = {0: "nobody", 1: "1 person"}.get(len(motions), f"{len(motions)} people")
+            log.info("Wrote %s: %s, %d frames.", names, people, max(map(len, motions), default=0))
+            return
+    markers = read_markers(args.input, **motion_options(args))
+    write_markers(args.output, markers)
+    log.info("Wrote %s: %d markers, %d frames.", args.output, len(markers.names), len(markers.frames))
