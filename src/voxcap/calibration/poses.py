@@ -1,6 +1,6 @@
 """Rigid 4x4 poses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -43,3 +43,23 @@ def poses_of(rig: Rig) -> np.ndarray:
 def with_poses(rig: Rig, world_from_sensors: Iterable[np.ndarray]) -> Rig:
     pairs = zip(rig.sensors, world_from_sensors, strict=True)
     return Rig(tuple(replace(sensor, world_from_sensor=pose) for sensor, pose in pairs))
+
+
+def chain(count: int, links: Mapping[tuple[int, int], tuple[float, np.ndarray]]) -> list[np.ndarray | None]:
+    """Each `first_from_sensor` along the strongest links, or None. `links[a, b]` is a strength and `a_from_b`."""
+    poses = {0: np.eye(4)}
+    while reaching := [(a, b) for a, b in links if (a in poses) != (b in poses)]:
+        a, b = max(reaching, key=lambda pair: links[pair][0])
+        if a in poses:
+            poses[b] = poses[a] @ links[a, b][1]
+        else:
+            poses[a] = poses[b] @ invert(links[a, b][1])
+    return [poses.get(index) for index in range(count)]
+
+
+def pose_errors(found: np.ndarray, true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sensor's error in metres and in degrees, after the best choice of world frame. Poses are (sensors, 4, 4)."""
+    axes_m = np.vstack([np.zeros(3), np.eye(3)])
+    true_from_found = fit_pose(*(np.vstack([transform(pose, axes_m) for pose in poses]) for poses in (found, true)))
+    slips = [invert(right) @ true_from_found @ pose for pose, right in zip(found, true, strict=True)]
+    return np.array([np.linalg.norm(slip[:3, 3]) for slip in slips]), np.array([angle_deg(slip) for slip in slips])

@@ -1,0 +1,100 @@
+"""What calibration needs of depth images: the still room, and the people in it, in each sensor's own frame."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from voxcap.calibration.sensor import Sensor
+
+_MAX_RANGE_M = 6.0
+_ROOM_POINTS = 20_000
+_PEOPLE_POINTS = 15_000
+_MIN_PATCH_M2 = 0.01
+_MIN_PEOPLE_M2 = 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Points (N, 3) in metres in one sensor's frame.
+
+    Attributes:
+        room_m: what stands still. Empty if the sensor shows only people.
+        people_m: frame number to the people in that frame, for the frames that show someone.
+    """
+
+    room_m: np.ndarray
+    people_m: Mapping[int, np.ndarray]
+
+
+def split_scene(
+    sensor: Sensor,
+    depth: Mapping[int, np.ndarray],
+    background: Sequence[np.ndarray] = (),
+    masks: Mapping[int, np.ndarray] | None = None,
+) -> Scene:
+    """Part one sensor's depth images, by frame number, into room and people. The sensor's pose is not used.
+
+    People are where `masks` say, or else in front of the empty room in `background`. With no `background`,
+    the room is the farthest that each pixel often sees.
+    """
+    sensor, masks = replace(sensor, world_from_sensor=np.eye(4)), masks or {}
+    if len(background):
+        room = _quantile(background, 0.5)
+    elif depth:
+        unmasked = [np.where(masks[n] > 0, 0, image) if n in masks else image for n, image in depth.items()]
+        room = _quantile(unmasked[:: -(-len(unmasked) // 24)], 0.85)
+    else:
+        return Scene(np.empty((0, 3)), {})
+    room_m = np.where(room > 0, room * sensor.depth_scale, np.inf).astype(np.float32)
+    nearer_than_m = 0.97 * room_m - 0.04
+    people = {}
+    for number, image in depth.items():
+        depth_m = image * np.float32(sensor.depth_scale)
+        chosen = masks[number] > 0 if number in masks else depth_m < nearer_than_m
+        if len(points := _points(sensor, image, _large_patches(sensor, depth_m, chosen), _PEOPLE_POINTS)):
+            people[number] = points
+    return Scene(
+        _points(sensor, room, _large_patches(sensor, room * sensor.depth_scale, room > 0), _ROOM_POINTS), people
+    )
+
+
+def _quantile(images: Sequence[np.ndarray], share: float) -> np.ndarray:
+    # Taking 1 off turns "no reading" into the largest value: most often the room is out of range there.
+    stack = np.stack(images, axis=-1).astype(np.uint16) - np.uint16(1)
+    return np.sort(stack, axis=-1)[..., int(share * (len(images) - 1))] + np.uint16(1)
+
+
+def _large_patches(sensor: Sensor, depth_m: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The chosen pixels, less specks and the flying pixels that hang between an edge and what lies behind."""
+    depth_m = depth_m.astype(np.float32)
+    steady = abs(depth_m - cv2.medianBlur(depth_m, 3)) < 0.015 * depth_m
+    chosen = chosen & steady & (depth_m > 0) & (depth_m < _MAX_RANGE_M)
+    count, labels = cv2.connectedComponents(chosen.astype(np.uint8), connectivity=4)
+    areas_m2 = np.bincount(labels[chosen], depth_m[chosen] ** 2, count) / (sensor.fx * sensor.fy)
+    large = areas_m2 > max(_MIN_PATCH_M2, 0.02 * areas_m2.max())
+    return large[labels] if areas_m2[large].sum() > _MIN_PEOPLE_M2 else np.zeros_like(chosen)
+
+
+def _points(sensor: Sensor, image: np.ndarray, chosen: np.ndarray, most: int) -> np.ndarray:
+    if not chosen.any():
+        return np.empty((0, 3))
+    left, top, width, height = cv2.boundingRect(chosen.astype(np.uint8))
+    box = np.s_[top : top + height, left : left + width]
+    depth = np.where(chosen, image, 0).astype(np.float32)
+    depth[box] = _smoothed(sensor, depth[box])
+    return sensor.unproject(depth, stride=max(1, int(np.ceil(np.sqrt(np.count_nonzero(chosen) / most)))))
+
+
+def _smoothed(sensor: Sensor, depth: np.ndarray) -> np.ndarray:
+    """Noise along the rays tilts normals and so biases a fit. Smoothing does too, so it is kept to the noise's size."""
+    before, middle, after = depth[:, :-4], depth[:, 2:-2], depth[:, 4:]
+    whole = (before > 0) & (middle > 0) & (after > 0)
+    if not whole.any():
+        return depth
+    noise = 0.6 * float(np.median(abs(before + after - 2 * middle)[whole]))  # a standard deviation, in depth units
+    sigma_px = 0.6 * noise * sensor.fx / float(np.median(middle[whole]))
+    if sigma_px < 0.5:
+        return depth
+    return cv2.bilateralFilter(depth, 2 * min(round(2 * sigma_px), 5) + 1, 3 * noise, sigma_px) * (depth > 0)
