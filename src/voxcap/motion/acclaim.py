@@ -27,6 +27,7 @@ class _Bone:
 
 def read_acclaim(path: Path) -> list[Points]:
     """Either file may be named. A skeleton with no motion beside it, or with several, gives its rest pose."""
+    amc: Path | None
     if path.suffix.lower() == ".amc":
         asf, amc = _skeleton_for(path), path
     else:
@@ -124,7 +125,7 @@ def _read_skeleton(lines: list[list[str]]) -> tuple[dict[str, _Bone], float, flo
         return _Bone(parent, to_end.reshape(3), from_euler(order, angles), channels)
 
     bones = {"root": bone("", np.zeros(3), root.get("orientation", ["0"] * 3) + root["axis"], root["order"])}
-    children = defaultdict(list)
+    children: dict[str, list[str]] = defaultdict(list)
     for words in sections["hierarchy"]:
         children[words[0]] += words[1:]
     queue = ["root"]

@@ -26,7 +26,7 @@ class Body:
 
 
 def find_body(points: Points, own: list[int], mapping: dict[int, list[str]], units_per_m: float) -> Body:
-    """The joints of the subject whose points have the indices `own`. Without `units_per_m`, markers stay on the skin."""
+    """The joints of the subject whose points are `own`. Without `units_per_m`, markers stay on the skin."""
     names = [points.names[index] for index in own]
     named = NamedPoints(names, points.positions[:, own])
     body = Body(np.full((len(points.frames), len(j.JOINTS), 3), np.nan), np.ones((len(points.frames), len(j.JOINTS))))

@@ -51,6 +51,7 @@ def _points(path: Path, reader: Any) -> Points:
         times_s=start_s + np.arange(len(rows)) / rate_hz,
         positions=with_gaps(np.array(rows, float).reshape(-1, used, 3)[:, kept]),
         metres_per_unit=unit_length_m("".join(_strings(reader, "POINT:UNITS"))),
+        up_is_known=bool(exact),
     )
 
 

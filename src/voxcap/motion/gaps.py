@@ -45,7 +45,7 @@ def whole_body(positions_m: np.ndarray) -> np.ndarray:
         parent = j.PARENTS[joint]
         seen = turned(inverse(world_from_carrier), positions_m[:, joint] - filled[:, parent])
         rest = size * FROM_PARENT_M[joint]
-        length = bridged(np.linalg.norm(seen, axis=1, keepdims=True), np.linalg.norm(rest))
+        length = bridged(np.linalg.norm(seen, axis=1, keepdims=True), float(np.linalg.norm(rest)))
         direction = bridged(unit(bridged(unit(seen))), unit(rest))
         filled[:, joint] = filled[:, parent] + turned(world_from_carrier, length * direction)
 

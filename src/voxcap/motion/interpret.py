@@ -118,7 +118,9 @@ def interpret(
     body = np.concatenate(rough) if rough else None
     assumed: list[str] = []
     metres_per_unit = metres_per_unit or _units(path, first, body, assumed)
-    if up is None and not first.native:
+    if up is None and first.up_is_known:
+        assumed.append(f"{first.usual_up.upper()} up (as Voxcap writes it)")
+    elif up is None and not first.native:
         if body is None:
             up, shown = conventions.up_from_floor(first.positions * metres_per_unit, first.usual_up), False
         else:
@@ -127,7 +129,7 @@ def interpret(
     world_from_file = WORLD_FROM_UP[up or first.usual_up]
     if assumed:
         log.info("%s: read as %s. --units and --up override this.", path, ", ".join(assumed))
-    if not first.native and body is not None and conventions.is_mirrored(body * metres_per_unit):
+    if not (first.native or first.up_is_known) and body is not None and conventions.is_mirrored(body * metres_per_unit):
         remedy = "Check the sides in the mapping" if mapping else "X was reversed, and the sides kept as named"
         log.warning("%s is a mirror image: knees and toes point backwards. %s.", path, remedy)
         world_from_file = world_from_file if mapping else np.diag([-1.0, 1, 1]) @ world_from_file

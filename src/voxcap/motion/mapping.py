@@ -1,16 +1,17 @@
 """A user's own table of which points make which joint."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from voxcap.errors import VoxcapError
 from voxcap.motion.joints import JOINTS
-from voxcap.motion.sheet import Sheet, key
+from voxcap.motion.sheet import Row, Sheet, key
 
 MAX_BYTES = 1_000_000
 VERSION = 1
 
+_REMARKS = ("note", "notes", "comment", "comments", "remarks", "description")
 _JOINT_BY_KEY = {key(name): index for index, name in enumerate(JOINTS)}
 
 
@@ -19,7 +20,7 @@ def read_mapping(path: Path, motion_path: Path, names: Sequence[str]) -> dict[in
     sheet = Sheet(path, MAX_BYTES)
     known = {spelling for name in names for spelling in point_keys(name)}
     mapping: dict[int, list[str]] = {}
-    for line, cells in sheet.rows():
+    for line, cells in _joint_first(sheet):
         # "left_knee = A, B" and "left_knee: A B" are what people type in an editor.
         cells = [part.strip() for part in (*re.split(r"[=:]", cells[0], maxsplit=1), *cells[1:]) if key(part)]
         if not cells:
@@ -45,6 +46,21 @@ def read_mapping(path: Path, motion_path: Path, names: Sequence[str]) -> dict[in
     if not mapping:
         raise VoxcapError(f"{path} maps no joint. Give one a line, then its points, like: left_knee,LKNE,LKNM")
     return mapping
+
+
+def _joint_first(sheet: Sheet) -> Iterator[Row]:
+    """A header may put the joint in any column, and name columns of remarks."""
+    column, skipped = 0, {0}
+    for line, cells in sheet.rows():
+        keys = [key(cell) for cell in cells]
+        if "joint" in keys:
+            column = keys.index("joint")
+            skipped = {column, *(index for index, name in enumerate(keys) if name in _REMARKS)}
+        elif column >= len(cells) or not keys[column]:
+            if any(keys):
+                raise sheet.error(line, f"has no joint in column {column + 1}", "Fill it in")
+        else:
+            yield line, [cells[column], *(cell for index, cell in enumerate(cells) if index not in skipped)]
 
 
 def point_keys(name: str) -> set[str]:

@@ -11,7 +11,7 @@ _SHANK = ("shankupper sh1 tb1", "shankfront sh2 tb2", "shankrear sh3 tb3")
 
 
 def estimate_knee_and_ankle(points: NamedPoints, side: str, joints: np.ndarray) -> bool:
-    """Fill in `joints` if it lacks both. They are placed while the leg is straightest, and then ride on the clusters."""
+    """Fill in `joints` if it lacks both. The knee is placed on the straightest leg, then rides on the clusters."""
     hip, knee, ankle, ball = (joints[:, JOINT_INDEX[f"{side}_{name}"]] for name in ("hip", "knee", "ankle", "foot"))
     heel, thigh, shank = points.at("heel hee", side), _cluster(points, _THIGH, side), _cluster(points, _SHANK, side)
     if heel is None or thigh is None or shank is None or np.isfinite(knee).any() or np.isfinite(ankle).any():

@@ -103,9 +103,9 @@ def _hips(points: NamedPoints, units_per_m: float) -> np.ndarray:
 
 
 def _head(points: NamedPoints, units_per_m: float) -> np.ndarray | None:
-    modelled = points.mean("hedo")  # Plug-in-Gait's head starts on the forehead, and its "A" point is ahead
-    if modelled is not None and (ahead := points.at("heda")) is not None:
-        modelled = modelled - 0.075 * units_per_m * unit(ahead - modelled)
+    # Plug-in-Gait's head segment has a true direction, but where it starts differs from subject to subject.
+    neck, base, top = _neck_from_thorax(points, units_per_m), points.at("hedo"), points.at("hedp")
+    modelled = None if neck is None or base is None or top is None else neck + 0.18 * units_per_m * unit(top - base)
     return first(
         points.mean("lfhd lhdf", "rfhd rhdf", "lbhd lhdb", "rbhd rhdb"),
         points.mean("lfhd lhdf", "rbhd rhdb"),
@@ -120,7 +120,7 @@ def _neck_from_thorax(points: NamedPoints, units_per_m: float) -> np.ndarray | N
     notch, ahead, axis = points.at("trxo"), points.at("trxa"), points.at("trxp")
     if notch is None or ahead is None or axis is None:
         return None
-    return notch - units_per_m * (0.06 * unit(ahead - notch) + 0.03 * unit(axis - notch))  # its third axis is down
+    return notch - units_per_m * (0.06 * unit(ahead - notch) + 0.045 * unit(axis - notch))  # its third axis is down
 
 
 def _move_inside(joints: np.ndarray, on_skin: list[tuple[str, str]], units_per_m: float) -> None:

@@ -21,7 +21,8 @@ class Points:
         confidence: (F, N) from 0 to 1, if the file has any.
         quaternions: (F, N, 4) as w, x, y, z: a sensor's bone rotations in the world, if the file has any.
         metres_per_unit: if the file states its units.
-        usual_up: the up axis that the file states, or that its format usually has.
+        usual_up: the up axis that the format usually has.
+        up_is_known: Voxcap wrote the file, so `usual_up` holds.
         native: the file's layout is Voxcap's own, so its units and axes are known.
         is_rig: the points are where an animation rig's bones start.
         rate_assumed_hz: the frame rate behind `times_s`, if the file gave none.
@@ -36,6 +37,7 @@ class Points:
     quaternions: np.ndarray | None = None
     metres_per_unit: float | None = None
     usual_up: str = "z"
+    up_is_known: bool = False
     native: bool = False
     is_rig: bool = False
     rate_assumed_hz: float | None = None

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -23,7 +24,7 @@ _CELLS_AT_ONCE = 200_000
 
 def key(name: str) -> str:
     """A name without case, spaces or punctuation, so that "Left Wrist" matches "left_wrist"."""
-    return re.sub(r"[\W_]+", "", name).casefold()
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 class Sheet:

@@ -12,6 +12,8 @@ from voxcap.motion.rotations import WORLD_FROM_UP
 from voxcap.motion.sheet import Sheet, key
 from voxcap.motion.timeline import evenly_spaced
 
+_SIGNATURE = "voxcap-y-up/"  # in the place for the file's own path, which no program uses
+
 
 def read_trc(sheet: Sheet) -> Points:
     starts = [key(cells[0]) for _, cells in sheet.head]
@@ -39,6 +41,7 @@ def read_trc(sheet: Sheet) -> Points:
         positions=with_gaps(values[:, 2:].reshape(len(values), len(names), 3)),
         metres_per_unit=unit_length_m(stated.get("units", "")),
         usual_up="y",
+        up_is_known=any(cell.startswith(_SIGNATURE) for cell in sheet.head[0][1]),
     )
 
 
@@ -59,7 +62,7 @@ def write_trc(path: Path, markers: Markers) -> None:
     times_s, positions_m, step_s = evenly_spaced(path, markers)
     count, rate = len(times_s), f"{1 / step_s:.6f}"
     head = [
-        f"PathFileType\t4\t(X/Y/Z)\t{_plain(path.name)}",
+        f"PathFileType\t4\t(X/Y/Z)\t{_SIGNATURE}{_plain(path.name)}",
         "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\tOrigDataRate\tOrigDataStartFrame\tOrigNumFrames",
         f"{rate}\t{rate}\t{count}\t{len(markers.names)}\tmm\t{rate}\t1\t{count}",
         "Frame#\tTime\t" + "\t".join(f"{_plain(name)}\t\t" for name in markers.names),

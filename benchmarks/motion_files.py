@@ -1,0 +1,92 @@
+"""The figures of docs/motion-files.md: BVH round trips, checked by pybvh, and joint centres from markers.
+
+VOXCAP_DATA=... python benchmarks/motion_files.py [FOLDER_OF_TAKES_WITH_A_REFERENCE]
+"""
+
+import logging
+import os
+import re
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pybvh
+from scipy.spatial.transform import Rotation
+
+from voxcap.motion.bvh_file import parse_bvh
+from voxcap.motion.humanoid import JOINT_OF
+from voxcap.motion.io import read_markers, read_motion, read_person, write_markers, write_motion
+from voxcap.motion.joints import JOINT_INDEX
+from voxcap.motion.rotations import WORLD_FROM_UP
+
+# A file, the points to hide from it, what those points give, and the joints to compare.
+HIDDEN = [
+    ("vicon_pig_static.c3d", "^.(FE|TI|HU|RA|CL)[OP]", "Plug-in-Gait's centres", "shoulder elbow wrist hip knee ankle"),
+    (
+        "vicon_pig_movement.c3d",
+        "^.(FE|TI|HU|RA|CL)[OP]",
+        "Plug-in-Gait's centres",
+        "shoulder elbow wrist hip knee ankle",
+    ),
+    ("qualisys.c3d", "FME|TAM|HME", "inner and outer markers", "elbow knee ankle"),
+    ("opensim_rajagopal_walk.trc", "Knee|Ankle", "knee and ankle markers", "knee ankle"),
+]
+
+
+def round_trip(motion, scratch):
+    """Errors in mm through pybvh and through Voxcap, and how far an Euler angle's step ever exceeds its bone's."""
+    [path] = write_motion(scratch / "take.bvh", [motion])
+    theirs, ours, rows = pybvh.read_bvh_file(path), parse_bvh(path), motion.frames - motion.frames[0]
+    columns = [theirs.joint_names.index(name) for name in sorted(JOINT_OF, key=JOINT_OF.get)]
+    found = (theirs.joint_positions()[:, columns] @ WORLD_FROM_UP["y"].T / 100, read_person(path).positions_m)
+    errors_mm = [1000 * np.linalg.norm(each[rows] - motion.positions_m, axis=-1).ravel() for each in found]
+    excess_deg = 0.0
+    for bone, channels in enumerate(ours.channels):
+        angles = ours.values[:, 3 * bone + 3 : 3 * bone + 6]
+        turns = Rotation.from_euler("".join(name[0] for name in channels[-3:]).upper(), angles, degrees=True)
+        steps_deg = np.degrees((turns[:-1].inv() * turns[1:]).magnitude())
+        excess_deg = max(excess_deg, (np.abs(np.diff(angles, axis=0)).max(1) - steps_deg).max())
+    return *errors_mm, excess_deg
+
+
+def print_round_trips(groups, scratch):
+    print("| Joints | Mean, pybvh | Mean, Voxcap | Worst joint | Euler excess |\n|---|---|---|---|---|")
+    for name, paths in groups.items():
+        motions = [motion for path in paths for motion in read_motion(path)]
+        theirs, ours, excess = zip(*(round_trip(motion, scratch) for motion in motions), strict=True)
+        theirs, ours = np.concatenate(theirs), np.concatenate(ours)
+        means = f"{np.nanmean(theirs):.1f} mm | {np.nanmean(ours):.1f} mm"
+        print(f"| {name} | {means} | {np.nanmax(theirs):.0f} mm | {max(excess):.0f}° |")
+
+
+def print_centres(folder, scratch):
+    print("\n| File | Against | Mean distance in mm |\n|---|---|---|")
+    for name, pattern, against, joints in HIDDEN:
+        markers = read_markers(folder / name)
+        kept = [index for index, label in enumerate(markers.names) if not re.search(pattern, label)]
+        fewer = replace(markers, names=[markers.names[k] for k in kept], positions_m=markers.positions_m[:, kept])
+        estimate = read_person(write_markers(scratch / "fewer.c3d", fewer)[0])
+        errors_mm = 1000 * np.linalg.norm(estimate.positions_m - read_person(folder / name).positions_m, axis=-1)
+        both = {joint: [JOINT_INDEX[f"{side}_{joint}"] for side in ("left", "right")] for joint in joints.split()}
+        cells = ", ".join(f"{joint} {np.nanmean(errors_mm[:, columns]):.0f}" for joint, columns in both.items())
+        print(f"| `{name}` | {against} | {cells} |")
+
+
+def main():
+    if not os.environ.get("VOXCAP_DATA"):
+        sys.exit("Set VOXCAP_DATA to the folder of reference data.")
+    logging.disable(logging.WARNING)
+    data = Path(os.environ["VOXCAP_DATA"])
+    references = sorted(Path(sys.argv[1]).glob("*/reference.csv")) if len(sys.argv) > 1 else []
+    groups = {f"`{path.parent.name}`": [path] for path in references}
+    groups["Real Kinect skeletons"] = sorted((data / "skeletons/pairs").glob("*_kinect.csv"))
+    groups["Real Vicon markers"] = sorted((data / "skeletons/pairs").glob("*_vicon.trc"))
+    with tempfile.TemporaryDirectory() as scratch:
+        print_round_trips(groups, Path(scratch))
+        print_centres(data / "files/mocap", Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
