@@ -37,7 +37,7 @@ def device_sources(rig: Rig | None, *, pictures: bool = False) -> list[Source]:
     if absent := [sensor.name for sensor in rig.sensors if sensor not in places.values()]:
         log.warning("The rig's sensor %s was not found, and is left out. Run `voxcap doctor`.", ", ".join(absent))
     if spare := [serial for serial in serials if serial not in places]:
-        log.warning("Sensor %s is not in the rig, and is left out. Calibrate again to use it.", ", ".join(spare))
+        log.warning("Sensor %s is not in the rig, or was not chosen from it, and is left out.", ", ".join(spare))
     sizes = {serial: (sensor.width, sensor.height) for serial, sensor in places.items()}
     sources = [RealSenseSource(r.serial, sizes[r.serial], pictures=pictures) for r in realsenses if r.serial in places]
     if kinects := [kinect for kinect in kinects if kinect.serial in places]:

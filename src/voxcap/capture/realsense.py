@@ -97,7 +97,7 @@ class RealSenseSource(Source):
             self._colour = None
             for stream in self._streams():
                 if stream is not None:
-                    self._feeds.append(Feed(stream, lossless=False))
+                    self._feeds.append(Feed(stream))
         except RuntimeError as error:
             self.stop()
             raise SensorLostError(

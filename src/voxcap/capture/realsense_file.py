@@ -67,14 +67,15 @@ def _images(path: Path, kind: str) -> Generator[Image, None, None]:
     # Each stream gets a playback of its own: a shared one runs from the first start, and the second misses frames.
     try:
         device = _playback(path)
-        with closing(Feed(video_streams(device, kind, _FORMATS[kind])[0], lossless=True)) as feed:
-            waited_s = 0.0
+        with closing(Feed(video_streams(device, kind, _FORMATS[kind])[0], device)) as feed:
+            waited_s, begun = 0.0, False  # until it has begun, playback also calls itself stopped
             while waited_s < _STALLED_S:
-                stopped = device.current_status().name == "stopped"
+                playing = feed.playing
+                begun |= playing
                 if (image := feed.get(_POLL_S)) is not None:
-                    waited_s = 0.0
+                    waited_s, begun = 0.0, True
                     yield image
-                elif stopped:
+                elif begun and not playing:
                     return
                 else:
                     waited_s += _POLL_S

@@ -18,6 +18,7 @@ from voxcap.errors import VoxcapError, import_extra
 COLOUR_FORMATS = ("bgr8", "rgb8", "bgra8", "rgba8", "yuyv")
 _TO_BGR = {"rgb8": cv2.COLOR_RGB2BGR, "bgra8": cv2.COLOR_BGRA2BGR, "rgba8": cv2.COLOR_RGBA2BGR}
 _QUEUE_LENGTH = 4
+_STOP_TIMEOUT_S = 10.0
 
 
 def load_pyrealsense2() -> ModuleType:
@@ -93,10 +94,10 @@ class Image:
 
 
 class Feed:
-    """One running stream. When its reader lags, a `lossless` feed waits, and another drops its oldest image."""
+    """One running stream. When its reader lags, a `playback` device is made to wait; a live one loses an image."""
 
-    def __init__(self, stream: Stream, *, lossless: bool) -> None:
-        self._module, self._lossless, self._format = stream.module, lossless, stream.profile.format().name
+    def __init__(self, stream: Stream, playback: Any = None) -> None:
+        self._module, self._playback, self._format = stream.module, playback, stream.profile.format().name
         self._images: queue.Queue[Image] = queue.Queue(_QUEUE_LENGTH)
         self._clock, self._arrival = ClockFollower(), load_pyrealsense2().frame_metadata_value.time_of_arrival
         self._open = True
@@ -121,7 +122,7 @@ class Feed:
             time_us = self._clock.host_time_us(time_us, 1000 * frame.get_frame_metadata(self._arrival))
             time_of_day = True
         image = Image(time_us, arrival_s, time_of_day, pixels)
-        if not self._lossless and self._images.full():
+        if self._playback is None and self._images.full():
             self.get(0)
         while self._open:
             with suppress(queue.Full):
@@ -133,8 +134,17 @@ class Feed:
         except queue.Empty:
             return None
 
+    @property
+    def playing(self) -> bool:
+        return self._playback is not None and self._playback.current_status().name != "stopped"
+
     def close(self) -> None:
         self._open = False
-        for step in (self._module.stop, self._module.close):
-            with suppress(RuntimeError):  # unplugged, or a recording that has reached its end
-                step()
+        with suppress(RuntimeError):  # unplugged, or a recording that has reached its end
+            self._module.stop()
+        # Playback stops on a thread of its own, and closing under that thread crashes the library.
+        deadline_s = time.monotonic() + _STOP_TIMEOUT_S
+        while self.playing and time.monotonic() < deadline_s:
+            time.sleep(0.005)
+        with suppress(RuntimeError):
+            self._module.close()

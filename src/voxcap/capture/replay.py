@@ -23,7 +23,10 @@ _LONGEST_PAUSE_S = 5.0
 
 
 def replay_sources(take: Take, *, loop: bool = False) -> list[Source]:
-    """One source for each of the take's sensors. Playing begins when the first is read."""
+    """One source for each of the take's sensors. Playing begins when the first is read.
+
+    With `loop` it plays forwards and backwards for ever, so that people never jump, and its clock runs on.
+    """
     player = _Player(take, loop)
     return [_ReplayedSensor(sensor, player) for sensor in take.rig.sensors]
 
@@ -68,29 +71,35 @@ class _Player:
             self._send(name, ending)
 
     def _play(self, decoders: ThreadPoolExecutor) -> None:
-        length = len(self._take)
-        steps = itertools.count() if self._loop else iter(range(length))
+        steps = itertools.count() if self._loop else iter(range(len(self._take)))
         ahead: deque[tuple[int, Future[FrameSet]]] = deque()
         start_s = None
         while not self._stopping.is_set():
             for step in itertools.islice(steps, _DECODED_AHEAD - len(ahead)):
-                ahead.append((step, decoders.submit(self._take.__getitem__, step % length)))
+                ahead.append((step, decoders.submit(self._take.__getitem__, self._place(step)[0])))
             if not ahead:
                 return
             if start_s is None:
                 ahead[-1][1].result()
                 start_s = time.perf_counter()
             step, decoding = ahead.popleft()
-            lap, index = divmod(step, length)
-            due_s = start_s + lap * (self._due_s[-1] + self.period_s) + self._due_s[index]
+            due_s = start_s + (after_s := self._place(step)[1])
             if ahead and time.perf_counter() > due_s + _MAX_LATE_S and decoding.cancel():
                 continue  # a sensor would not have waited either
             frame = decoding.result()
             time.sleep(max(0.0, due_s - time.perf_counter()))
-            lap_s = self._take.times_s[-1] - self._take.times_s[0] + self.period_s
-            time_us = round(1e6 * (frame.time_s + lap * lap_s))
+            time_us = round(1e6 * (self._take.times_s[0] + after_s if self._loop else frame.time_s))
             for name, depth in frame.depth.items():
                 self._send(name, Shot(time_us=time_us, depth=depth, mask=frame.masks.get(name), arrival_s=due_s))
+
+    def _place(self, step: int) -> tuple[int, float]:
+        """Which frame is played at this step, and how long after the first."""
+        if len(self._take) == 1:
+            return 0, step * self.period_s
+        lap, index = divmod(step, len(self._take) - 1)
+        if lap % 2:
+            return len(self._take) - 1 - index, (lap + 1) * self._due_s[-1] - self._due_s[-1 - index]
+        return index, lap * self._due_s[-1] + self._due_s[index]
 
     def _send(self, name: str, item: Shot | Exception) -> None:
         waiting = self.queues[name]

@@ -88,7 +88,7 @@ class TakeWriter:
             return
         if shot.colour is not None or shot.infrared is not None:
             with self._lock:
-                if not self._pictures.includes(shot.time_us):
+                if not self._pictures.includes(name, shot.time_us):
                     shot = replace(shot, colour=None, infrared=None)
         try:
             self._waiting.put((name, shot), block=wait)
@@ -138,10 +138,13 @@ class _PictureBeat:
     def __init__(self, period_us: float) -> None:
         self._reach_us = period_us / 2
         self._step_us = period_us * max(1, round(1e6 / period_us / PICTURES_PER_SECOND))
-        self._instant_us = -float("inf")
+        self._leader: str | None = None
+        self._instant_us = 0
 
-    def includes(self, time_us: int) -> bool:
-        if time_us >= self._instant_us + self._step_us - self._reach_us:
+    def includes(self, name: str, time_us: int) -> bool:
+        if self._leader is None:
+            self._leader, self._instant_us = name, time_us
+        included = (time_us - self._instant_us + self._reach_us) % self._step_us < 2 * self._reach_us
+        if included and name == self._leader:  # follows the sensors' true rate, which is never quite the stated one
             self._instant_us = time_us
-        # The remainder also places a shot that comes late, after the next instant has been chosen.
-        return (time_us - self._instant_us + self._reach_us) % self._step_us < 2 * self._reach_us
+        return included

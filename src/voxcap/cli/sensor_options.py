@@ -32,6 +32,7 @@ def seconds(text: str) -> float:
 
 def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None:
     parser.add_argument("--rig", type=Path, help=rig_help)
+    parser.add_argument("--sensors", metavar="A,B,C", help="use only these of the rig's sensors")
     parser.add_argument("--seconds", type=seconds, default=math.inf, help="stop after this long (default: at Ctrl-C)")
     parser.add_argument(
         "--wait", type=seconds, default=5.0, metavar="SECONDS", help="time to leave the capture area (default: 5)"
@@ -47,12 +48,17 @@ def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None
 def choose_sources(args: argparse.Namespace) -> tuple[list[Source], Background | None]:
     """The sources, not yet started, and the empty room unless it has still to be recorded."""
     rig = None if args.rig is None else require_calibrated(read_rig(args.rig), args.rig)
+    names = None if args.sensors is None else [name.strip() for name in args.sensors.split(",")]
     background = None
     if args.replay is not None:
-        take = open_take(args.replay, rig=rig)
+        take = open_take(args.replay, rig=rig, sensors=names)
         sources, background = replay_sources(take), take.background()
+    elif rig is not None:
+        sources = device_sources(rig.select(names or rig.names))
+    elif names is None:
+        sources = device_sources(None, pictures=True)
     else:
-        sources = device_sources(rig, pictures=rig is None)
+        raise VoxcapError("--sensors chooses among a rig's sensors. Give --rig too, or unplug the others.")
     if args.background is not None:
         used = Rig(tuple(source.sensor for source in sources))
         background = open_take(args.background, rig=used).background()
