@@ -1,0 +1,76 @@
+"""What `align`, `evaluate` and `compare` share: their flags, and how they show results."""
+
+import argparse
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from voxcap.errors import VoxcapError, log
+from voxcap.evaluation.advice import notes
+from voxcap.evaluation.evaluate import Evaluation
+from voxcap.evaluation.summary import as_text, joint_rows, overall_rows, side_by_side_rows, summarise
+
+
+def add_score_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sync", action="store_true", help="find the reference's clock from the movement")
+    parser.add_argument("--register", action="store_true", help="find one rigid transform for the whole take")
+    parser.add_argument(
+        "--threshold", type=_threshold, default=0.1, metavar="METRES", help="for AP and mAP (default: %(default)s)"
+    )
+    parser.add_argument("--json", action="store_true", help="print one line of JSON an estimate")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a page with charts and a player")
+
+
+def check_output(output: Path | None, inputs: Iterable[Path], suffixes: Sequence[str] = ()) -> None:
+    """Refuse, before any work, a name that would lose a file."""
+    if output is None:
+        return
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise VoxcapError(f"{output} is also an input, and would be overwritten. Give another name to write to.")
+    if suffixes and output.suffix.lower() not in suffixes:
+        raise VoxcapError(f"{output} is not a name for this output. End it in {suffixes[0]}.")
+
+
+@contextmanager
+def about(first: Path | str, second: Path) -> Iterator[None]:
+    """Name the two files in any error."""
+    try:
+        yield
+    except VoxcapError as error:
+        raise VoxcapError(f"{first} and {second}: {error}") from error
+
+
+def show_scores(
+    args: argparse.Namespace, results: Mapping[str, Evaluation], warned: Mapping[str, list[str]], reference: Path
+) -> None:
+    summaries = {name: summarise(result, args.threshold) for name, result in results.items()}
+    noted = {name: notes(result) for name, result in results.items()}
+    remarks = {name: [*warned.get(name, []), *noted[name]] for name in results}
+    if args.json:
+        for name, summary in summaries.items():
+            print(json.dumps({"estimate": name, "reference": str(reference), **summary, "remarks": remarks[name]}))
+    else:
+        joints = side_by_side_rows(summaries) if len(results) > 1 else joint_rows(*summaries.values())
+        print(as_text(joints), as_text(overall_rows(summaries)), sep="\n\n", flush=True)
+    for name in results:
+        for sentence in noted[name]:
+            log.info("%s: %s", name, sentence)
+        for sentence in warned.get(name, []):
+            log.warning("%s: %s", name, sentence)
+    if args.report:
+        from voxcap.evaluation.report import write_report  # Matplotlib is slow to import
+
+        write_report(args.report, results, str(reference), args.threshold, remarks)
+        log.info("Wrote %s.", args.report)
+
+
+def _threshold(text: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not 0 < value <= 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a distance in metres, up to 2. For 5 cm, give 0.05")
+    return value

@@ -1,0 +1,95 @@
+"""The report's charts, as SVG. They hold no text of the user's: the page's legend names the colours."""
+
+import io
+from collections.abc import Sequence
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from voxcap.evaluation.evaluate import Evaluation
+from voxcap.evaluation.metrics import SCORED
+from voxcap.motion.joints import SCORED_JOINTS
+
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f3c8d", "#8c8c1e")
+_MAX_POINTS = 1200
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def joint_bars(results: Sequence[Evaluation], threshold_m: float) -> str:
+    figure, (precision, error) = _figure(2, 1, height=5.6, sharex=True)
+    places, width = np.arange(len(SCORED)), 0.8 / len(results)
+    for index, result in enumerate(results):
+        at = places - 0.4 + (index + 0.5) * width
+        precision.bar(at, result.scores.average_precision(threshold_m)[SCORED], width, color=colour(index))
+        error.bar(at, 100 * result.scores.mean_error_m()[0][SCORED], width, color=colour(index))
+    precision.set(ylabel=f"AP at {100 * threshold_m:g} cm", ylim=(0, 1))
+    error.set(ylabel="Mean error (cm)", ylim=(0, None))
+    error.set_xticks(places, [name.replace("_", "\n") for name in SCORED_JOINTS])
+    return _svg(figure)
+
+
+def precision_against_threshold(results: Sequence[Evaluation], threshold_m: float) -> str:
+    figure, (axes,) = _figure()
+    thresholds_m = np.linspace(0, max(0.2, 1.5 * threshold_m), 81)
+    for index, result in enumerate(results):
+        curve = [result.scores.mean_average_precision(threshold) for threshold in thresholds_m]
+        axes.plot(100 * thresholds_m, curve, color=colour(index))
+    axes.axvline(100 * threshold_m, color="#888", linestyle=":")
+    axes.set(xlabel="Threshold (cm)", ylabel="mAP", ylim=(0, 1.02), xlim=(0, 100 * thresholds_m[-1]))
+    return _svg(figure)
+
+
+def error_over_time(results: Sequence[Evaluation]) -> str:
+    figure, (error, missing) = _figure(2, 1, height=4.0, sharex=True, height_ratios=[3, 1])
+    for index, result in enumerate(results):
+        errors_m = result.scores.errors_m[:, SCORED]
+        times_s, instant = np.unique(result.scores.times_s, return_inverse=True)
+        stride = -(-len(times_s) // _MAX_POINTS)
+        found = np.isfinite(errors_m)
+        total_m, count, lacking, due = (
+            np.bincount(instant // stride, values.sum(1))
+            for values in (np.where(found, errors_m, 0), found, np.isinf(errors_m), ~np.isnan(errors_m))
+        )
+        style = {"color": colour(index), "linewidth": 1.2, "marker": "." if len(times_s) < 30 else ""}
+        error.plot(times_s[::stride], 100 * total_m / np.where(count, count, np.nan), **style)
+        missing.plot(times_s[::stride], 100 * lacking / np.where(due, due, np.nan), **style)
+    error.set(ylabel="Mean error (cm)", ylim=(0, None))
+    missing.set(xlabel="Reference time (s)", ylabel="Missing (%)", ylim=(-5, 105))
+    return _svg(figure)
+
+
+def warping_path(results: Sequence[Evaluation]) -> str:
+    figure, (path, lead) = _figure(1, 2)
+    for index, result in enumerate(results):
+        alignment = result.registration.alignment
+        own_s = np.unique(result.scores.times_s) if alignment is None else alignment.times_s
+        own_s = own_s[:: -(-len(own_s) // _MAX_POINTS)]
+        reference_s = result.registration.reference_times(own_s)
+        path.plot(own_s, reference_s, color=colour(index))
+        lead.plot(own_s, 1000 * (reference_s - own_s - (reference_s[0] - own_s[0])), color=colour(index))
+    path.set(xlabel="Estimate time (s)", ylabel="Reference time (s)")
+    low, high = lead.get_ylim()
+    lead.set(xlabel="Estimate time (s)", ylabel="Reference's gain (ms)", ylim=(min(low, -20), max(high, 20)))
+    return _svg(figure)
+
+
+def _figure(rows: int = 1, columns: int = 1, height: float = 3.2, **options: object) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(10, height), layout="constrained")
+    panels = list(np.ravel(figure.subplots(rows, columns, **options)))  # type: ignore[call-overload]
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", color="#e4e4e4")
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def _svg(figure: Figure) -> str:
+    output = io.StringIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "voxcap"}):
+        figure.savefig(output, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return output.getvalue()[output.getvalue().index("<svg") :]
