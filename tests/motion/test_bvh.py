@@ -122,3 +122,13 @@ def test_other_rigs_names(tmp_path, renames):
         text = text.replace(old, new)
     path.write_text(text)
     assert np.abs(read_person(path).positions_m - motion.positions_m)[:, j.LEFT_SHOULDER :].max() < 0.002
+
+
+def test_an_arm_keeps_its_twist_as_it_straightens_and_bends_again(tmp_path):
+    bend = np.outer(np.abs(np.linspace(-1.2, 1.2, 20)), [0, 0, -1])
+    motion = dancer(extra={j.LEFT_SHOULDER: [-1.3, 0, 0], j.LEFT_ELBOW: bend})[0]
+    [path] = write_motion(tmp_path / "a.bvh", [motion])
+    bvh = parse_bvh(path)
+    arm = 3 * bvh.names.index("LeftArm") + 3
+    assert np.ptp(bvh.values[:, arm : arm + 3], axis=0).max() < 4
+    assert np.abs(by_pybvh(path) - y_up(motion.positions_m)).max() < 0.002

@@ -88,7 +88,8 @@ def test_motive_bones(tmp_path):
 def test_acclaim_turns_each_bone_about_its_own_axes(tmp_path):
     (tmp_path / "7.asf").write_text(
         ":units\nlength 0.0254\nangle deg\n:root\norder TX TY TZ RX RY RZ\naxis XYZ\n:bonedata\n"
-        "begin\nname arm\ndirection 1 0 0\nlength 2\naxis 0 0 90 XYZ\ndof rx rz\nend\n:hierarchy\nbegin\nroot arm\nend\n"
+        "begin\nname arm\ndirection 1 0 0\nlength 2\naxis 0 0 90 XYZ\ndof rx rz\nend\n"
+        ":hierarchy\nbegin\nroot arm\nend\n"
     )
     (tmp_path / "7_01.amc").write_text(":DEGREES\n1\nroot 1 2 3 0 0 0\narm 90 0\n2\nroot 0 0 0 90 0 0\narm 0 90\n")
     tips = read_markers(tmp_path / "7_01.amc", up="z").positions_m[:, -1]

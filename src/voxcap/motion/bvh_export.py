@@ -44,10 +44,10 @@ def write_bvh_files(path: Path, motions: Sequence[Motion]) -> list[Path]:
         for own_path, motion in zip(paths, bodies, strict=True):
             positions_m = resampled(motion.times_s, motion.positions_m, times_s, step_s) + np.array([0, 0, lift_m])
             _report_gaps(own_path, positions_m)
-            measured = motion.world_from_bone
+            measured = _measured_rotations(motion)
             if measured is not None:
                 measured = resampled(motion.times_s, measured, times_s, step_s, blend=False)
-            _write(all_or_none.enter_context(replacing(own_path)), fit_humanoid(positions_m, measured), step_s)
+            _write(all_or_none.enter_context(replacing(own_path)), fit_humanoid(positions_m, measured, step_s), step_s)
     return paths
 
 
@@ -57,6 +57,14 @@ def _fault(motion: Motion) -> str | None:
     if np.isnan(bone_rotations(motion.positions_m)[:, j.PELVIS]).all():
         return "no frame has enough of the hips and shoulders to show which way the person faces"
     return None
+
+
+def _measured_rotations(motion: Motion) -> np.ndarray | None:
+    """None if the motion's rotations only repeat what its positions say, as the tracker's do."""
+    if motion.world_from_bone is None:
+        return None
+    adds = (np.abs(motion.world_from_bone - bone_rotations(motion.positions_m)) > 0.02).any()
+    return motion.world_from_bone if adds else None
 
 
 def _lift_to_floor(motions: Sequence[Motion]) -> float:

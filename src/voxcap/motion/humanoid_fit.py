@@ -11,7 +11,9 @@ from voxcap.motion.gaps import bridged_rotations, whole_body
 from voxcap.motion.humanoid import JOINT_OF, PARENT_OF
 from voxcap.motion.proportions import FROM_PARENT_M, body_size, bone_lengths, known_median
 from voxcap.motion.rotations import from_euler, inverse, turned, unit
+from voxcap.motion.steady_twist import steady_twist
 
+_HANDS = np.array([j.LEFT_HAND, j.RIGHT_HAND])
 _SIDES = (("Left", 1.0), ("Right", -1.0))
 # Bones that aim at the next joint from where the rig has them start, so that errors of length do not add up.
 _AIMS_AT = {"Spine": "Spine1", "Spine1": "Neck", "Neck": "Head"} | {
@@ -31,13 +33,16 @@ class Humanoid:
     rotations: dict[str, np.ndarray]
 
 
-def fit_humanoid(positions_m: np.ndarray, world_from_bone: np.ndarray | None = None) -> Humanoid:
+def fit_humanoid(positions_m: np.ndarray, world_from_bone: np.ndarray | None, step_s: float) -> Humanoid:
     """Positions set every bone's direction. `world_from_bone` adds the twist, and the turn of the head and hands."""
     whole_m = whole_body(positions_m)
     bones = np.stack([bridged_rotations(each) for each in bone_rotations(whole_m).swapaxes(0, 1)], 1)
     hips = _swung(bones[:, j.PELVIS], np.array([1.0, 0, 0]), whole_m[:, j.LEFT_HIP] - whole_m[:, j.RIGHT_HIP])
     offsets_m, pitch_rad = _rest_pose(positions_m, whole_m, hips, bones[:, j.SPINE])
-    if world_from_bone is not None:
+    if world_from_bone is None:
+        bones = _with_measured(bones, steady_twist(whole_m, bones, step_s))
+        bones[:, _HANDS] = bones[:, _HANDS - 1]
+    else:
         bones = _with_measured(bones, world_from_bone)
 
     world, starts_m = {"Hips": hips}, {"Hips": whole_m[:, j.PELVIS]}
