@@ -81,3 +81,10 @@ def test_what_cannot_be_counted_is_explained(arm_raise):
         count(Gesture("up", [clip(perform(RAISE, seed)[:30]) for seed in range(3)]), session(RAISE))
     with pytest.raises(VoxcapError, match="left upper arm, left forearm"):
         count(arm_raise, without(session(RAISE), "left_elbow"))
+
+
+def test_repeated_frames_and_a_clock_that_starts_again_are_survived(arm_raise):
+    frames = [frame for frame in skeletons_by_frame([motion(session(RAISE, RAISE))]) for _ in range(2)]
+    found = list(count_repetitions(arm_raise, [*frames, [], *frames]))
+    assert [(each.number, each.verdict.valid) for each in found] == [(number, True) for number in (1, 2, 3, 4)]
+    assert (np.diff(found[0].verdict.repetition.clip.times_s) > 0).all()

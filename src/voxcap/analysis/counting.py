@@ -21,6 +21,7 @@ _STILL_SHARE = 0.08  # likewise
 _RETURNED_SHARE = 0.4  # of this movement's own reach
 _SETTLE_S, _SMOOTHING_S, _MIN_AWAY_S = 0.3, 0.15, 0.2
 _MIN_REACH_DEG = 3.0
+_MIN_PERIOD_S = 0.004  # repeated and late frames are dropped, so a stuck clock cannot fill the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +129,8 @@ class _Person:
 
     def update(self, skeleton: Skeleton, distance_deg: float) -> list[Skeleton]:
         """A repetition's frames, once it is over."""
+        if self.frames and skeleton.time_s < self.frames[-1].time_s + _MIN_PERIOD_S:
+            return []
         self.frames.append(skeleton)
         while self.frames[0].time_s < skeleton.time_s - self._rest.timeout_s * self._rest.excursions - 1:
             self.frames.popleft()
@@ -172,11 +175,11 @@ def _repetitions(
     people: dict[int, _Person] = {}
     unmeasured: Skeleton | None = None
     measured = False
-    for skeletons in frames:
+    for skeletons in filter(None, frames):
+        for number, person in list(people.items()):  # gone, or the clock has started again
+            if not -1 < skeletons[0].time_s - person.frames[-1].time_s < 2:
+                yield from filter(None, [people.pop(number).finish()])
         for skeleton in skeletons:
-            for number, person in list(people.items()):  # gone, or the clock has started again
-                if not -1 < skeleton.time_s - person.frames[-1].time_s < 2:
-                    yield from filter(None, [people.pop(number).finish()])
             if (distance_deg := float(rest.distances_deg(skeleton.positions_m[None])[0])) >= 0:
                 measured = True
                 if skeleton.person not in people:
