@@ -156,16 +156,22 @@ def counting():
 
 
 def speed():
-    table("One repetition, from joints in memory to verdict and feedback", "Median", "99th percentile")
+    table(
+        "One repetition, from joints in memory to verdict and feedback",
+        "CPU, median",
+        "CPU, 99th percentile",
+        "Clock, median",
+    )
     for cost in COSTS:
         times_ms = []
         for m, s in product(EXERCISES, PEOPLE):
             give_feedback(learnt(m, s, cost).check(repetition("incorrect", m, s, 1)))
             for clip in clips("incorrect", m, s, ALL):
-                start = time.perf_counter()
+                start = np.array([time.process_time(), time.perf_counter()])
                 give_feedback(learnt(m, s, cost).check(clip))
-                times_ms.append(1000 * (time.perf_counter() - start))
-        row(cost, *(f"{value:.1f} ms" for value in np.percentile(times_ms, [50, 99])))
+                times_ms.append(1000 * ([time.process_time(), time.perf_counter()] - start))
+        cpu_ms, clock_ms = np.transpose(times_ms)
+        row(cost, *(f"{value:.1f} ms" for value in (*np.percentile(cpu_ms, [50, 99]), np.median(clock_ms))))
 
 
 if __name__ == "__main__":
