@@ -45,24 +45,28 @@ def about(first: Path | str, second: Path) -> Iterator[None]:
 def show_scores(
     args: argparse.Namespace, results: Mapping[str, Evaluation], warned: Mapping[str, list[str]], reference: Path
 ) -> None:
-    summaries = {name: summarise(result, args.threshold) for name, result in results.items()}
-    noted = {name: notes(result) for name, result in results.items()}
-    remarks = {name: [*warned.get(name, []), *noted[name]] for name in results}
-    if args.json:
-        for name, summary in summaries.items():
-            print(json.dumps({"estimate": name, "reference": str(reference), **summary, "remarks": remarks[name]}))
-    else:
+    short = {name: Path(name).name for name in results}
+    labels = short if len(set(short.values())) == len(short) else {name: name for name in results}
+    summaries, remarks, noted = {}, {}, {name: notes(result) for name, result in results.items()}
+    for name, label in labels.items():
+        summaries[label] = summarise(results[name], args.threshold)
+        remarks[label] = [*warned.get(name, []), *noted[name]]
+        if args.json:
+            files = {"estimate": name, "reference": str(reference)}
+            print(json.dumps({**files, **summaries[label], "remarks": remarks[label]}))
+    if not args.json:
         joints = side_by_side_rows(summaries) if len(results) > 1 else joint_rows(*summaries.values())
         print(as_text(joints), as_text(overall_rows(summaries)), sep="\n\n", flush=True)
-    for name in results:
+    for name, label in labels.items():
         for sentence in noted[name]:
-            log.info("%s: %s", name, sentence)
+            log.info("%s: %s", label, sentence)
         for sentence in warned.get(name, []):
-            log.warning("%s: %s", name, sentence)
+            log.warning("%s: %s", label, sentence)
     if args.report:
         from voxcap.evaluation.report import write_report  # Matplotlib is slow to import
 
-        write_report(args.report, results, str(reference), args.threshold, remarks)
+        labelled = {label: results[name] for name, label in labels.items()}
+        write_report(args.report, labelled, reference.name, args.threshold, remarks)
         log.info("Wrote %s.", args.report)
 
 

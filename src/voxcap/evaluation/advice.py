@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from voxcap.calibration.poses import angle_deg
 from voxcap.errors import VoxcapError
 from voxcap.evaluation.alignment import Alignment
 from voxcap.evaluation.evaluate import Evaluation, evaluate
 from voxcap.evaluation.metrics import SCORED
 from voxcap.evaluation.registration import register_people
-from voxcap.evaluation.rigid import turn_degrees
 from voxcap.motion.joints import JOINTS
 from voxcap.motion.skeleton import Motion
 
@@ -19,14 +19,16 @@ DOUBT = (
     "Check that both files record the same take; a jump or a wave at the start helps."
 )
 _NOTABLE_OFFSET_M = 0.02
+_LARGEST_OFFSET_M = 0.25  # beyond this it is no matter of where a joint is taken to be
 _TRIAL_FRAMES = 1800
 
 
 def describe_clock(alignment: Alignment) -> str:
     if (clock := alignment.clock) is None:
         return "No offset and drift fit the timestamps (frames may have been lost), so frames are matched one by one."
-    drift = f"and gains {clock.drift * 6e4:+.1f} ms a minute" if clock.drift else "with no drift that the data show"
-    return f"The reference's clock is {clock.offset_s:+.3f} s ahead at {clock.start_s:.3f} s, {drift}."
+    drift = f"and drifts by {clock.drift * 6e4:+.1f} ms a minute" if clock.drift else "with no drift that the data show"
+    offset = f"{abs(clock.offset_s):.3f} s {'behind' if clock.offset_s < 0 else 'ahead'}"
+    return f"The reference's clock is {offset} at {clock.start_s:.3f} s, {drift}."
 
 
 def notes(result: Evaluation) -> list[str]:
@@ -38,14 +40,16 @@ def notes(result: Evaluation) -> list[str]:
         said.append("The reference has other frame times, so it was interpolated to the estimate's.")
     if not np.array_equal(pose := registration.reference_from_estimate, np.eye(4)):
         said.append(
-            f"One rigid transform was applied to the whole take: a turn of {turn_degrees(pose):.1f} degrees and a "
+            f"One rigid transform was applied to the whole take: a turn of {angle_deg(pose):.1f} degrees and a "
             f"shift of {np.linalg.norm(pose[:3, 3]):.3f} m."
         )
     if result.extra_people:
         said.append(f"{result.extra_people} estimated person(s) match nobody in the reference.")
     offsets_m, remaining_m = result.scores.constant_offsets
     lengths_m = np.linalg.norm(offsets_m, axis=1)
-    constant = [joint for joint in SCORED if lengths_m[joint] > max(_NOTABLE_OFFSET_M, remaining_m[joint])]
+    constant = [
+        joint for joint in SCORED if _LARGEST_OFFSET_M > lengths_m[joint] > max(_NOTABLE_OFFSET_M, remaining_m[joint])
+    ]
     if constant and len(result.scores.times_s) >= 10:
         listed = ", ".join(f"{JOINTS[joint]} {lengths_m[joint] * 100:.1f} cm" for joint in constant)
         said.append(

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -55,7 +56,7 @@ def error_over_time(results: Sequence[Evaluation]) -> str:
             np.bincount(instant // stride, values.sum(1))
             for values in (np.where(found, errors_m, 0), found, np.isinf(errors_m), ~np.isnan(errors_m))
         )
-        style = {"color": colour(index), "linewidth": 1.2, "marker": "." if len(times_s) < 30 else ""}
+        style: dict[str, Any] = {"color": colour(index), "linewidth": 1.2, "marker": "." if len(times_s) < 30 else ""}
         error.plot(times_s[::stride], 100 * total_m / np.where(count, count, np.nan), **style)
         missing.plot(times_s[::stride], 100 * lacking / np.where(due, due, np.nan), **style)
     error.set(ylabel="Mean error (cm)", ylim=(0, None))
@@ -78,9 +79,9 @@ def warping_path(results: Sequence[Evaluation]) -> str:
     return _svg(figure)
 
 
-def _figure(rows: int = 1, columns: int = 1, height: float = 3.2, **options: object) -> tuple[Figure, list[Axes]]:
+def _figure(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(10, height), layout="constrained")
-    panels = list(np.ravel(figure.subplots(rows, columns, **options)))  # type: ignore[call-overload]
+    panels = list(np.ravel(figure.subplots(rows, columns, **options)))
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", color="#e4e4e4")

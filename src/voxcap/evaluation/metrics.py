@@ -80,7 +80,7 @@ class Scores:
         local_m = np.einsum("fjab,fja->fjb", world_from_bone, estimate_m - reference_m)
         known = np.isfinite(local_m).all(2)
         offsets_m = np.full((len(JOINTS), 3), np.nan)
-        for joint in np.flatnonzero(known.any(0)):
+        for joint in np.flatnonzero(known.any(0)).tolist():
             offsets_m[joint] = np.median(local_m[known[:, joint], joint], axis=0)
         return offsets_m, mean_where(np.linalg.norm(local_m - offsets_m, axis=2), known, 0)
 

@@ -37,7 +37,3 @@ def fit_robustly(source_m: np.ndarray, target_m: np.ndarray) -> np.ndarray | Non
 def moved(pose: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Points (..., P, 3) under a transform (..., 4, 4)."""
     return points @ pose[..., :3, :3].swapaxes(-1, -2) + pose[..., None, :3, 3]
-
-
-def turn_degrees(pose: np.ndarray) -> float:
-    return float(np.degrees(np.arccos(np.clip((np.trace(pose[:3, :3]) - 1) / 2, -1, 1))))
