@@ -1,3 +1,70 @@
-"""Markerless motion capture from three or more depth sensors."""
+"""Markerless motion capture from three or more depth sensors.
+
+The names in `__all__` are the public interface, and stay compatible. The subpackages are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "JOINTS",
+    "PARTS",
+    "FrameSet",
+    "LabelledVoxels",
+    "Model",
+    "Motion",
+    "Rig",
+    "Sensor",
+    "Skeleton",
+    "Take",
+    "Tracker",
+    "VoxcapError",
+    "load_model",
+    "open_take",
+    "read_motion",
+    "read_rig",
+    "track_take",
+    "write_motion",
+    "write_rig",
+]
+
+# Imported on first use, so that a command loads only what it needs.
+_MODULES = {
+    "errors": ("VoxcapError",),
+    "motion.joints": ("JOINTS",),
+    "motion.skeleton": ("Motion", "Skeleton"),
+    "motion.io": ("read_motion", "write_motion"),
+    "calibration.sensor": ("Sensor",),
+    "calibration.rig": ("Rig", "read_rig", "write_rig"),
+    "capture.frames": ("FrameSet",),
+    "capture.take": ("Take", "open_take"),
+    "pose.parts": ("PARTS",),
+    "pose.model": ("Model", "load_model"),
+    "pose.tracker": ("LabelledVoxels", "Tracker", "track_take"),
+}
+
+if TYPE_CHECKING:
+    from voxcap.calibration.rig import Rig, read_rig, write_rig
+    from voxcap.calibration.sensor import Sensor
+    from voxcap.capture.frames import FrameSet
+    from voxcap.capture.take import Take, open_take
+    from voxcap.errors import VoxcapError
+    from voxcap.motion.io import read_motion, write_motion
+    from voxcap.motion.joints import JOINTS
+    from voxcap.motion.skeleton import Motion, Skeleton
+    from voxcap.pose.model import Model, load_model
+    from voxcap.pose.parts import PARTS
+    from voxcap.pose.tracker import LabelledVoxels, Tracker, track_take
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"voxcap.{module}"), name)
+    raise AttributeError(f"module 'voxcap' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

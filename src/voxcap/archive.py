@@ -16,13 +16,18 @@ _HEADER = "header.json"
 
 
 def write_archive(
-    path: StrPath, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    path: StrPath,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    compress: bool = True,
 ) -> None:
     """The same content always gives the same bytes."""
 
     def entry(name: str) -> zipfile.ZipInfo:
         info = zipfile.ZipInfo(name)
-        info.compress_type = zipfile.ZIP_DEFLATED
+        info.compress_type = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
         return info
 
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:

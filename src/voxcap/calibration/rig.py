@@ -47,9 +47,14 @@ def read_rig(path: StrPath) -> Rig:
         raise VoxcapError(f"{path}: {error}") from error
 
 
-def write_rig(path: StrPath, rig: Rig) -> None:
+def rig_document(rig: Rig) -> dict[str, Any]:
     entries = [{key: np.asarray(getattr(sensor, key)).tolist() for key in _FIELDS} for sensor in rig.sensors]
-    write_text(path, json.dumps({"version": RIG_VERSION, "sensors": entries}, indent=1) + "\n")
+    return {"version": RIG_VERSION, "sensors": entries}
+
+
+def write_rig(path: StrPath, rig: Rig) -> None:
+    """Write a rig.json."""
+    write_text(path, json.dumps(rig_document(rig), indent=1) + "\n")
 
 
 def _parse_rig(document: Any) -> Rig:

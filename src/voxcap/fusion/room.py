@@ -14,10 +14,13 @@ _MIN_FLOOR_POINTS = 150
 
 def empty_room_depth(images: Sequence[np.ndarray]) -> np.ndarray:
     """The median of the readings that are there; 0 where most images have none."""
-    ordered = np.sort(np.stack(images, axis=-1), axis=-1)
-    missing = (ordered == 0).sum(axis=-1, keepdims=True)
-    median = np.take_along_axis(ordered, (missing + len(images) - 1) // 2, axis=-1)
-    return np.where(4 * missing > 3 * len(images), 0, median)[..., 0].astype(np.uint16)
+    ordered = np.stack(images)
+    for turn in range(len(images)):  # an odd-even sort of whole images, many times faster than a sort for each pixel
+        lower, upper = ordered[turn % 2 : -1 : 2], ordered[turn % 2 + 1 :: 2]
+        lower[:], upper[:] = np.minimum(lower, upper), np.maximum(lower, upper)
+    missing = (ordered == 0).sum(axis=0, keepdims=True, dtype=np.int32)
+    median = np.take_along_axis(ordered, (missing + len(images) - 1) // 2, axis=0)
+    return np.where(4 * missing > 3 * len(images), 0, median)[0].astype(np.uint16)
 
 
 def background_limit(sensor: Sensor, room_depth: np.ndarray, one_image: np.ndarray) -> np.ndarray:

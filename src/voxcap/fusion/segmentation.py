@@ -42,6 +42,16 @@ class Segments:
         """Carve the body whose surface is the cells with these indices."""
         return carve(self.views, self.volume.origin_m, self.cells[members], np.delete(self.cells, members, axis=0))
 
+    def points_of(self, members: np.ndarray) -> dict[str, np.ndarray]:
+        """Each sensor's sampled points that lie in the cells with these indices."""
+        wanted = np.zeros(self.volume.shape, bool)
+        wanted[tuple(self.cells[members].T)] = True
+        found = {}
+        for view in self.views:
+            cells = ((view.points_m - self.volume.origin_m) / CELL_M).astype(int).clip(0, np.array(wanted.shape) - 1)
+            found[view.sensor.name] = view.points_m[wanted[tuple(cells.T)]]
+        return found
+
 
 class Segmenter:
     """Known people claim the cells round their last skeleton, and furniture keeps the cells that it had."""

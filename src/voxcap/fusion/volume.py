@@ -14,6 +14,10 @@ _CELLS_PER_COLUMN = 5
 _TRIPOD_RADIUS_M = 0.35
 
 
+class RigError(VoxcapError):
+    """The rig cannot be used for tracking. Whoever knows its file adds the name."""
+
+
 class CaptureVolume:
     """A lattice of 4 cm cells over the floor area where people are looked for.
 
@@ -39,7 +43,7 @@ class CaptureVolume:
             watchers = np.maximum(watchers, (in_view & (from_eyes_m < MAX_RANGE_M)).sum(axis=-1))
         needed = min(2, len(rig.sensors))
         if watchers.max() < needed:
-            raise VoxcapError(
+            raise RigError(
                 "The rig's sensors share no view of the space above the floor. Check that rig.json is calibrated, "
                 "with Z up and the floor at z = 0, or run `voxcap calibrate`."
             )

@@ -53,7 +53,7 @@ def labelled_example(body: VoxelBody, joints_m: np.ndarray, voxel_share: float, 
     voxels = rng.permutation(sample_voxels(body, count, rng.random()))
     if np.isnan(joints_m).all():
         return Example(body, joints_m, voxels, np.full(len(voxels), OTHER, np.uint8))
-    return Example(body, joints_m, voxels, label_voxels(body, joints_m)[tuple(voxels.T)])
+    return Example(body, joints_m, voxels, label_voxels(body, joints_m, voxels))
 
 
 def write_chunk(path: Path, examples: Sequence[Example]) -> None:

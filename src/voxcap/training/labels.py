@@ -9,7 +9,10 @@ from voxcap.pose.body_frame import body_size, bone_lengths
 from voxcap.pose.parts import OTHER, PART_INDEX
 
 _MAX_FLESH_M = 0.17  # farther than this beyond a seed's own radius is not the person
-_SNAP_VOXELS = 4
+_STEP_M = 2 * VOXEL_M
+_SNAP = 2  # a seed in a hole moves this many steps to reach the body
+_MARGIN = 1
+_NEIGHBOURS = ((0, 0, 0), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1))
 
 
 def _seed_table() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -51,69 +54,91 @@ def part_seeds(joints_m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return _BLENDS @ joints_m, _SEED_PARTS, _SEED_RADII_M * body_size(bone_lengths(joints_m))
 
 
-def label_voxels(body: VoxelBody, joints_m: np.ndarray) -> np.ndarray:
-    """A part for each voxel of the box, as uint8.
+def label_voxels(body: VoxelBody, joints_m: np.ndarray, voxels: np.ndarray) -> np.ndarray:
+    """The part of each of the body's `voxels` (N, 3), as uint8.
 
     Labels grow outwards from seeds on the bones, nearest surface first, and only through the body: a hand near the hip
     is not given the hip's label across the gap, and one that touches it keeps the voxels within its own thickness.
+    They grow on a 2 cm lattice, and each voxel then takes the nearest of the seeds that reached it or its neighbours.
     """
     seeds_m, parts, radii_m = part_seeds(joints_m)
-    margin = _SNAP_VOXELS + 1
-    state = np.pad(body.dense().view(np.uint8), margin)
-    seeds = (seeds_m - body.origin_m) / VOXEL_M - 0.5 + margin
-    grown_from = _grow(state, seeds, radii_m / VOXEL_M, _MAX_FLESH_M / VOXEL_M)
-    inner = grown_from[margin:-margin, margin:-margin, margin:-margin]
-    return np.array([OTHER, OTHER, *parts], np.uint8)[inner]
+    seeds, radii = (seeds_m - body.origin_m) / _STEP_M - 0.5 + _MARGIN, radii_m / _STEP_M
+    state = _halved(body.blocks)
+    _grow(state, seeds, radii, _MAX_FLESH_M / _STEP_M)
+    return np.array([*parts, OTHER], np.uint8)[_nearest_seeds(state, seeds, radii, np.ascontiguousarray(voxels))]
 
 
 @kernel
-def _grow(state: np.ndarray, seeds: np.ndarray, radii: np.ndarray, max_flesh: float) -> np.ndarray:
-    """Dijkstra with a bucket for each half voxel. `state` is 0 for empty, 1 for unlabelled, then 2 + the seed."""
-    nx, ny, nz = state.shape
-    flat, head_start = state.reshape(-1), radii.max()
-    capacity = 6 * np.count_nonzero(flat) + len(seeds)
-    entries, used = np.empty((capacity, 5), np.int32), 0  # x, y, z, seed, next in the bucket
-    first = np.full(int(2 * (head_start + max_flesh)) + 1, -1, np.int32)
-    offered = np.full(len(flat), 255, np.uint8)
+def _halved(blocks: np.ndarray) -> np.ndarray:
+    """1 where any of eight voxels is occupied, with an empty margin."""
+    nx, ny, nz = blocks.shape
+    state = np.zeros((2 * (nx + _MARGIN), 2 * (ny + _MARGIN), 2 * (nz + _MARGIN)), np.uint8)
+    for x, y, z in np.ndindex(nx, ny, nz):
+        if blocks[x, y, z]:
+            for i, k, m in np.ndindex(2, 2, 2):
+                eighth = np.uint64(0x330033) << np.uint64(32 * i + 8 * k + 2 * m)
+                state[2 * x + i + _MARGIN, 2 * y + k + _MARGIN, 2 * z + m + _MARGIN] = blocks[x, y, z] & eighth != 0
+    return state
+
+
+@kernel
+def _gap(seeds: np.ndarray, seed: int, x: float, y: float, z: float) -> float:
+    return np.sqrt((x - seeds[seed, 0]) ** 2 + (y - seeds[seed, 1]) ** 2 + (z - seeds[seed, 2]) ** 2)
+
+
+@kernel
+def _grow(state: np.ndarray, seeds: np.ndarray, radii: np.ndarray, max_flesh: float) -> None:
+    """Dijkstra with a bucket for each quarter step. `state` is 0 for empty, 1 for unlabelled, then 2 + the seed."""
+    head_start = radii.max()
+    entries, used = np.empty((6 * np.count_nonzero(state) + len(seeds), 5), np.int32), 0  # x, y, z, seed, next
+    first = np.full(int(4 * (head_start + max_flesh)) + 1, -1, np.int32)
+    offered = np.full(state.shape, len(first), np.uint8)
     for seed in range(len(seeds)):
-        sx, sy, sz = seeds[seed]
-        if not (_SNAP_VOXELS <= min(sx, sy, sz) and max(sx - nx, sy - ny, sz - nz) < -_SNAP_VOXELS - 1):
-            continue
         nearest = np.inf
-        for reach in (0, _SNAP_VOXELS):
-            for x in range(round(sx) - reach, round(sx) + reach + 1):
-                for y in range(round(sy) - reach, round(sy) + reach + 1):
-                    for z in range(round(sz) - reach, round(sz) + reach + 1):
-                        gap = np.sqrt((x - sx) ** 2 + (y - sy) ** 2 + (z - sz) ** 2)
-                        if state[x, y, z] and gap < nearest:
-                            nearest, entries[used, 0], entries[used, 1], entries[used, 2] = gap, x, y, z
-            if nearest < np.inf:
-                bucket = int(2 * (nearest - radii[seed] + head_start))
-                entries[used, 3], entries[used, 4], first[bucket] = seed, first[bucket], used
-                used += 1
-                break
+        for dx, dy, dz in np.ndindex(2 * _SNAP + 1, 2 * _SNAP + 1, 2 * _SNAP + 1):
+            x, y, z = (
+                round(seeds[seed, 0]) + dx - _SNAP,
+                round(seeds[seed, 1]) + dy - _SNAP,
+                round(seeds[seed, 2]) + dz - _SNAP,
+            )
+            inside = 0 <= x < state.shape[0] and 0 <= y < state.shape[1] and 0 <= z < state.shape[2]
+            if inside and state[x, y, z] and _gap(seeds, seed, x, y, z) < nearest:
+                nearest, entries[used, 0], entries[used, 1], entries[used, 2] = _gap(seeds, seed, x, y, z), x, y, z
+        if nearest < np.inf:
+            bucket = int(4 * (nearest - radii[seed] + head_start))
+            entries[used, 3], entries[used, 4], first[bucket] = seed, first[bucket], used
+            used += 1
     for bucket in range(len(first)):
         while first[bucket] >= 0:
             at = first[bucket]
-            x, y, z, seed, first[bucket] = (
-                entries[at, 0],
-                entries[at, 1],
-                entries[at, 2],
-                entries[at, 3],
-                entries[at, 4],
-            )
+            x, y, z, seed = entries[at, 0], entries[at, 1], entries[at, 2], entries[at, 3]
+            first[bucket] = entries[at, 4]
             if state[x, y, z] != 1:
                 continue
             state[x, y, z] = 2 + seed
-            for dx, dy, dz in ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)):
+            for dx, dy, dz in _NEIGHBOURS[1:]:
                 i, k, m = x + dx, y + dy, z + dz
-                index = (i * ny + k) * nz + m
-                if flat[index] == 1:
-                    gap = np.sqrt((i - seeds[seed, 0]) ** 2 + (k - seeds[seed, 1]) ** 2 + (m - seeds[seed, 2]) ** 2)
-                    later = max(bucket, int(2 * (gap - radii[seed] + head_start)))
-                    if later < min(len(first), offered[index]):
-                        offered[index] = later
+                if state[i, k, m] == 1:
+                    later = max(bucket, int(4 * (_gap(seeds, seed, i, k, m) - radii[seed] + head_start)))
+                    if later < offered[i, k, m]:
+                        offered[i, k, m] = later
                         entries[used, 0], entries[used, 1], entries[used, 2] = i, k, m
                         entries[used, 3], entries[used, 4], first[later] = seed, first[later], used
                         used += 1
-    return state
+
+
+@kernel
+def _nearest_seeds(state: np.ndarray, seeds: np.ndarray, radii: np.ndarray, voxels: np.ndarray) -> np.ndarray:
+    chosen = np.full(len(voxels), -1)
+    for n in range(len(voxels)):
+        x, y, z = (
+            voxels[n, 0] / 2 - 0.25 + _MARGIN,
+            voxels[n, 1] / 2 - 0.25 + _MARGIN,
+            voxels[n, 2] / 2 - 0.25 + _MARGIN,
+        )
+        nearest = np.inf
+        for dx, dy, dz in _NEIGHBOURS:
+            seed = np.int64(state[round(x) + dx, round(y) + dy, round(z) + dz]) - 2
+            if seed >= 0 and _gap(seeds, seed, x, y, z) - radii[seed] < nearest:
+                nearest, chosen[n] = _gap(seeds, seed, x, y, z) - radii[seed], seed
+    return chosen

@@ -87,7 +87,9 @@ def varied_poses(clips: Sequence[Clip], count: int) -> np.ndarray:
     from_pelvis[:, arm.PELVIS] = np.eye(3)
     world = arm.world_rotations(from_pelvis)
     arms, rest = arm.both_sides(arm.UPPER_ARM, arm.FOREARM), [arm.CHEST, *arm.both_sides(arm.THIGH, arm.SHIN)]
-    directions = np.hstack([world[:, arms, :, 0], 1.5 * world[:, rest, :, 2], poses[:, :1, 2]]).reshape(len(poses), -1)
+    directions = np.hstack([world[:, arms][..., 0], 1.5 * world[:, rest][..., 2], poses[:, :1, 2]]).reshape(
+        len(poses), -1
+    )
     directions = directions.astype(np.float32)
     squares = (directions**2).sum(axis=1)
     chosen, gaps = [0], np.full(len(poses), np.inf, np.float32)

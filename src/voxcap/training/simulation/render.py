@@ -115,10 +115,9 @@ def rasterise(
             for u in range(max(left, 0), min(right + 1, depth_m.shape[1])):
                 s = ((u - u0) * dv2 - (v - v0) * du2) / determinant
                 t = ((v - v0) * du1 - (u - u0) * dv1) / determinant
-                if min(s, t, 1 - s - t) >= -1e-9:
-                    z = 1 / (near + s * slope1 + t * slope2)
-                    if z < depth_m[v, u]:
-                        depth_m[v, u], shades[v, u] = z, shade[a]
+                z, at = 1 / (near + s * slope1 + t * slope2), (np.uint64(v), np.uint64(u))
+                if (s >= -1e-9) & (t >= -1e-9) & (s + t <= 1 + 1e-9) & (z < depth_m[at]):
+                    depth_m[at], shades[at] = z, shade[a]
 
 
 @kernel

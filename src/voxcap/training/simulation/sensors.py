@@ -86,3 +86,12 @@ def miscalibrated(rig: Rig, error_m: float, rng: np.random.Generator) -> Rig:
         pose[:3, 3] += rng.normal(0, error_m / 2.5, 3)
         sensors.append(replace(sensor, world_from_sensor=pose))
     return Rig(tuple(sensors))
+
+
+def middle_of(rig: Rig) -> np.ndarray:
+    """The spot on the floor that the sensors look at: under the point nearest to all their axes."""
+    axes = np.array([sensor.world_from_sensor[:3, 2] for sensor in rig.sensors])
+    eyes_m = np.array([sensor.position_m for sensor in rig.sensors])
+    # A slight pull towards a point 2.5 m ahead settles it when the axes are parallel.
+    across = np.eye(3) - 0.99 * axes[:, :, None] * axes[:, None, :]
+    return np.linalg.solve(across.sum(axis=0), np.einsum("sij,sj->i", across, eyes_m + 2.5 * axes)) * [1, 1, 0]

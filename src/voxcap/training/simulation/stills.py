@@ -1,6 +1,7 @@
 """Single instants of random people in random poses: what models are trained on."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from voxcap.training.simulation import armature as arm
 from voxcap.training.simulation import postures
 from voxcap.training.simulation.clothes import dress
 from voxcap.training.simulation.render import Surface
-from voxcap.training.simulation.sensors import SENSOR_KINDS, random_rig
+from voxcap.training.simulation.sensors import SENSOR_KINDS, middle_of, random_rig
 from voxcap.training.simulation.shape import Figure, random_body
 from voxcap.training.simulation.solids import box, random_furniture
 from voxcap.training.simulation.studio import Studio, random_darkness
@@ -21,6 +22,7 @@ _POSES_PER_FIGURE = 4
 _RECORDED_SHARE = 0.5
 _FURNITURE_ALONE = 0.04
 _BESIDE_FURNITURE = 0.06
+_SENSORS_MISSING = 0.04
 _POSTURE_WEIGHTS = {"standing": 3.5, "reaching": 2, "one leg": 2.5, "sitting": 1.5, "anything": 2}
 
 
@@ -38,15 +40,20 @@ def random_stills(count: int, recorded_poses: np.ndarray, rng: np.random.Generat
     rig = rig or random_rig(rng.choice([3, 4, 5, 6, 8], p=[0.47, 0.35, 0.06, 0.06, 0.06]), kind, rng, close)
     studio = Studio(rig, kind, rng, calibration_error_m=rng.uniform(0.002, 0.014))
     empty_room, masks = studio.empty_room(3, rng), rng.random() < (0.6 if close else 0.1)
+    middle_m = middle_of(rig)
 
     def shots() -> Iterator[tuple[FrameSet, np.ndarray]]:
         for index in range(count):
             if index % _POSES_PER_FIGURE == 0:
                 figure = dress(random_body(rng), rng)
             surfaces, joints_m = _random_scene(figure, recorded_poses, rng)
-            shift_m = np.array([*rng.normal(0, 0.1 if close else 0.3, 2), 0])
+            shift_m = middle_m + np.array([*rng.normal(0, 0.1 if close else 0.3, 2), 0])
             surfaces = [surface._replace(vertices_m=surface.vertices_m + shift_m) for surface in surfaces]
-            yield studio.shoot(surfaces, index / 30, rng, masks, empty_room), joints_m + shift_m
+            frames = studio.shoot(surfaces, index / 30, rng, masks, empty_room)
+            if rng.random() < _SENSORS_MISSING:
+                working = rng.permutation(studio.rig.names)[: rng.choice([1, 2, 2])]
+                frames = replace(frames, depth={name: frames.depth[name] for name in working})
+            yield frames, joints_m + shift_m
 
     return Stills(studio.rig, {} if masks or rng.random() < 0.2 else empty_room, shots())
 

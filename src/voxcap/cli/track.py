@@ -1,0 +1,36 @@
+"""voxcap track"""
+
+import argparse
+from pathlib import Path
+
+from voxcap.capture.take import open_take
+from voxcap.errors import log
+from voxcap.motion.io import skeleton_writer
+from voxcap.pose.model import load_model
+from voxcap.pose.tracker import track_take
+from voxcap.progress import progress
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("take", type=Path, help="the take's folder")
+    parser.add_argument(
+        "-o", "--output", type=Path, help="a .csv, .bvh, .trc or .c3d file (default: a joint table on standard output)"
+    )
+    parser.add_argument("--sensors", metavar="A,B,C", help="use only these sensors")
+    parser.add_argument(
+        "--model", type=Path, metavar="FILE", help="a model from `voxcap train` (default: the shipped one)"
+    )
+    parser.add_argument("--raw", action="store_true", help="the forests and mean shift alone, frame by frame")
+
+
+def run(args: argparse.Namespace) -> None:
+    sensors = None if args.sensors is None else [name.strip() for name in args.sensors.split(",")]
+    take, model, people = open_take(args.take, sensors=sensors), load_model(args.model), set()
+    with skeleton_writer(args.output) as writer:
+        for skeletons in progress(track_take(take, model=model, raw=args.raw), "tracking", len(take)):
+            writer.add(skeletons)
+            people |= {skeleton.person for skeleton in skeletons}
+    if people:
+        log.info("Tracked %d %s in %d frame(s).", len(people), "person" if len(people) == 1 else "people", len(take))
+    else:
+        log.warning("Nobody was found in %s. If someone is there, look at the take with `voxcap view`.", args.take)

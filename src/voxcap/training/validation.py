@@ -1,0 +1,102 @@
+"""Scoring models on takes that they were not grown on: cross-validation and sweeps."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.metrics import accuracy_score, confusion_matrix
+from sklearn.model_selection import GroupKFold
+
+from voxcap.errors import VoxcapError
+from voxcap.evaluation.metrics import Scores
+from voxcap.pose.model import Model
+from voxcap.pose.orientation import find_orientation
+from voxcap.pose.parts import PARTS
+from voxcap.pose.proposals import part_centres
+from voxcap.pose.survey import Survey
+from voxcap.progress import progress
+from voxcap.training.dataset import Dataset
+from voxcap.training.examples import chunk_totals, read_chunk
+from voxcap.training.forests import assemble_model, grow_models
+from voxcap.training.settings import Settings
+from voxcap.training.workshop import Workshop
+
+FOLDS = 3
+_MAX_TEST_FRAMES = 400
+_TEST_VOXELS = 1000
+
+
+class HeldOutScore(NamedTuple):
+    """As `track --raw` would do. `confusion` counts voxels, with true parts in rows and predicted ones in columns."""
+
+    voxel_accuracy: float
+    map_10cm: float
+    confusion: np.ndarray
+
+
+def folds(dataset: Dataset) -> list[tuple[Dataset, Dataset]]:
+    """Training and test sets. Neighbouring frames are near copies, so a take is never on both sides."""
+    if len(set(dataset.groups)) < FOLDS:
+        raise VoxcapError(
+            f"Testing on unseen takes needs at least {FOLDS} takes or simulated rooms, and there are "
+            f"{len(set(dataset.groups))}. Give more takes, or --simulate 200 or more."
+        )
+    splits = GroupKFold(FOLDS).split(dataset.chunks, groups=dataset.groups)
+    return [(dataset.subset(train), dataset.subset(test)) for train, test in splits]
+
+
+def score_model(model: Model, dataset: Dataset) -> HeldOutScore:
+    """On up to 400 frames, evenly spread."""
+    stride = -(-sum(chunk_totals(chunk)[0] for chunk in dataset.chunks) // _MAX_TEST_FRAMES)
+    people = (example for chunk in dataset.chunks for example in read_chunk(chunk) if example.is_person)
+    true_parts, found_parts, true_m, found_m = [], [], [], []
+    for index, example in enumerate(people):
+        if index % stride == 0:
+            survey = Survey(model, example.body)
+            probe = find_orientation(survey).probe
+            labels = survey.labels(probe)
+            true_parts.append(example.parts[:_TEST_VOXELS])
+            found_parts.append(survey.parts_of(probe, example.voxels[:_TEST_VOXELS]))
+            true_m.append(example.joints_m)
+            found_m.append(part_centres(labels.points_m, labels.probabilities)[0])
+    true, found, zeros = np.concatenate(true_parts), np.concatenate(found_parts), np.zeros(len(true_m))
+    scores = Scores(times_s=zeros, people=zeros, estimate_m=np.array(found_m), reference_m=np.array(true_m))
+    confusion = confusion_matrix(true, found, labels=range(len(PARTS)))
+    return HeldOutScore(float(accuracy_score(true, found)), scores.mean_average_precision(), confusion)
+
+
+def cross_validate(
+    workshop: Workshop, dataset: Dataset, settings: Settings, seed: int
+) -> tuple[Model, list[HeldOutScore]]:
+    """The model of the fold that scores best, and every fold's result."""
+    splits = folds(dataset)
+    grow_models(workshop, [(train, settings) for train, _ in splits], seed)
+    results = [
+        score_model(assemble_model(workshop, train, settings, seed), test)
+        for train, test in progress(splits, "testing", unit="fold")
+    ]
+    best = max(range(FOLDS), key=lambda fold: (results[fold].map_10cm, results[fold].voxel_accuracy))
+    model = assemble_model(workshop, splits[best][0], settings, seed)
+    summary = {
+        "kept_fold": best + 1,
+        "held_out": sorted({Path(group).name for group in splits[best][1].groups}),
+        "voxel_accuracy": [result.voxel_accuracy for result in results],
+        "map_10cm": [result.map_10cm for result in results],
+    }
+    return replace(model, record={**model.record, "cross_validation": summary}), results
+
+
+def sweep(
+    workshop: Workshop, dataset: Dataset, base: Settings, values: Mapping[str, Sequence[Any]], seed: int
+) -> Iterator[tuple[str, Any, HeldOutScore]]:
+    """Vary one setting at a time, growing on two thirds of the takes and testing on the rest."""
+    train, test = folds(dataset)[0]
+    points = [(name, value, replace(base, **{name: value})) for name in values for value in values[name]]
+    grow_models(workshop, [(train, settings) for _, _, settings in points], seed)
+    results: dict[Settings, HeldOutScore] = {}
+    for name, value, settings in progress(points, "testing", unit="model"):
+        if settings not in results:
+            results[settings] = score_model(assemble_model(workshop, train, settings, seed), test)
+        yield name, value, results[settings]
