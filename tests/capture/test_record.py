@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import cv2
@@ -17,7 +18,7 @@ from voxcap.capture import take_writer
 from voxcap.capture.replay import replay_sources
 from voxcap.capture.source import Shot
 from voxcap.capture.streams import SensorStreams
-from voxcap.capture.take import open_take
+from voxcap.capture.take import Take, open_take
 from voxcap.capture.take_writer import TakeWriter
 from voxcap.cli import sensor_options
 from voxcap.errors import VoxcapError
@@ -92,6 +93,16 @@ def test_a_replay_keeps_its_pace_and_loops_onwards(tmp_path):
         1003 - abs(n % 6 - 3) for n in steps
     ]
     assert np.ptp([shot.arrival_s - shot.time_us / 1e6 for shot in shots]) < 1e-4
+
+
+def test_a_replay_that_cannot_be_decoded_in_time_skips_frames(tmp_path, monkeypatch):
+    take, read, numbers = open_take(small_take(tmp_path, frames=40, names="a")), Take.__getitem__, []
+    monkeypatch.setattr(Take, "__getitem__", lambda take, index: time.sleep(0.15 * (index > 7)) or read(take, index))
+    with SensorStreams(replay_sources(take)) as streams:
+        streams.listen(lambda name, shot: numbers.append(shot.depth[0, 0] - 1000))
+        streams.begin()
+        wait_until(lambda: streams.ended)
+    assert len(numbers) < 32 and numbers[-1] == 39
 
 
 def test_a_fault_in_a_replayed_take_reaches_the_user(voxcap, tmp_path):

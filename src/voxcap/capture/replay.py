@@ -1,11 +1,12 @@
 """A take played at its own pace, as if its sensors were running."""
 
 import itertools
+import math
 import queue
 import threading
 import time
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 
 import numpy as np
@@ -73,20 +74,25 @@ class _Player:
     def _play(self, decoders: ThreadPoolExecutor) -> None:
         steps = itertools.count() if self._loop else iter(range(len(self._take)))
         ahead: deque[tuple[int, Future[FrameSet]]] = deque()
-        start_s = None
+        start_s = math.inf
+
+        def missed(step: int) -> bool:
+            """When decoding cannot keep up, frames are skipped: a sensor would not have waited either."""
+            is_last = not self._loop and step == len(self._take) - 1
+            return not is_last and time.perf_counter() > start_s + self._place(step)[1] + _MAX_LATE_S
+
         while not self._stopping.is_set():
-            for step in itertools.islice(steps, _DECODED_AHEAD - len(ahead)):
+            ahead = deque((step, decoding) for step, decoding in ahead if not (missed(step) and decoding.cancel()))
+            for step in itertools.islice(itertools.filterfalse(missed, steps), _DECODED_AHEAD - len(ahead)):
                 ahead.append((step, decoders.submit(self._take.__getitem__, self._place(step)[0])))
             if not ahead:
                 return
-            if start_s is None:
-                ahead[-1][1].result()
+            if start_s == math.inf:
+                wait([decoding for _, decoding in ahead])
                 start_s = time.perf_counter()
             step, decoding = ahead.popleft()
-            due_s = start_s + (after_s := self._place(step)[1])
-            if ahead and time.perf_counter() > due_s + _MAX_LATE_S and decoding.cancel():
-                continue  # a sensor would not have waited either
-            frame = decoding.result()
+            frame, after_s = decoding.result(), self._place(step)[1]
+            due_s = start_s + after_s
             time.sleep(max(0.0, due_s - time.perf_counter()))
             time_us = round(1e6 * (self._take.times_s[0] + after_s if self._loop else frame.time_s))
             for name, depth in frame.depth.items():

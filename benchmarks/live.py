@@ -1,0 +1,164 @@
+"""`voxcap live` on a replayed take with its viewer open in Chromium, while one sensor stops and returns.
+
+    python benchmarks/live.py TAKE [--minutes 10] [--model FILE] [--no-viewer]
+
+The take plays forwards and backwards for as long as is needed. Memory is read from /proc, so this needs Linux.
+"""
+
+import argparse
+import contextlib
+import logging
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from pathlib import Path
+from unittest import mock
+
+from voxcap.capture.replay import replay_sources
+from voxcap.capture.source import SensorLostError, Source
+from voxcap.capture.take import open_take
+from voxcap.cli import live
+from voxcap.errors import log
+
+OUTAGE = (0.4, 0.5)  # as shares of the run
+MEMORY_SAMPLES = 10
+
+
+class Unreliable(Source):
+    """A sensor whose cable is out while `unplugged()`."""
+
+    on_take_clock = True
+
+    def __init__(self, source, unplugged):
+        self.sensor, self.period_s, self._source, self._unplugged = source.sensor, source.period_s, source, unplugged
+
+    def _check(self):
+        if self._unplugged():
+            raise SensorLostError(f"Sensor {self.sensor.name} is unplugged.")
+
+    def start(self):
+        self._check()
+        self._source.start()
+
+    def read(self, timeout_s):
+        self._check()
+        return self._source.read(timeout_s)
+
+    def stop(self):
+        self._source.stop()
+
+
+class Run:
+    """What the tracker was given and what it found: before, during and after the outage."""
+
+    def __init__(self, seconds, sensors):
+        self.seconds, self.sensors, self.start_s = seconds, sensors, None
+        self.counts, self.memory_mb, self.voxel_updates = Counter(), [], 0
+
+    def share(self):
+        return 0.0 if self.start_s is None else (time.perf_counter() - self.start_s) / self.seconds
+
+    def unplugged(self):
+        return OUTAGE[0] <= self.share() < OUTAGE[1]
+
+    def tracker_class(run):
+        class Counting(live.Tracker):
+            def update(self, frames):
+                run.start_s = run.start_s or time.perf_counter()
+                skeletons, share = super().update(frames), run.share()
+                part = "before" if share < OUTAGE[0] else "during" if share < OUTAGE[1] else "after"
+                run.counts[part] += 1
+                run.counts[part, "whole"] += len(frames.depth) == run.sensors
+                run.counts[part, "people"] += bool(skeletons)
+                if share * MEMORY_SAMPLES >= len(run.memory_mb) + 0.9:
+                    pages = int(Path("/proc/self/statm").read_text().split()[1])
+                    run.memory_mb.append(pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
+                return skeletons
+
+            def labelled_voxels(self, dense=False):
+                run.voxel_updates += 1
+                return super().labelled_voxels(dense)
+
+        return Counting
+
+
+@contextlib.contextmanager
+def browser_opening():
+    """Chromium draws in software when headless, so it runs at the lowest priority, as if on a graphics card."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        sys.exit("Chromium is not on PATH. Install it, or pass --no-viewer.")
+    stage_class, browsers = live.Stage, []
+
+    def open_in_browser(*arguments, **options):
+        stage = stage_class(*arguments, **options)
+        flags = "headless no-first-run disable-background-networking disable-component-update disable-sync disable-quic"
+        flags += " enable-unsafe-swiftshader window-size=640,480 remote-debugging-port=0"
+        flags += " no-sandbox" * (os.geteuid() == 0)
+        command = ["nice", "-n", "19", chromium, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={profile}"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        browsers.append(subprocess.Popen([*command, stage.url], process_group=0, **quiet))
+        connected = threading.Event()
+        stage.server.on_client_connect(lambda _: connected.set())
+        if not connected.wait(180):
+            sys.exit("Chromium did not connect to the viewer.")
+        return stage
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        try:
+            with mock.patch.object(live, "Stage", open_in_browser):
+                yield
+        finally:
+            for browser in browsers:
+                os.killpg(browser.pid, signal.SIGKILL)
+                browser.wait()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("take", type=Path)
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--model")
+    parser.add_argument("--no-viewer", action="store_true")
+    args = parser.parse_args()
+    logging.basicConfig(format="%(message)s")
+    log.setLevel(logging.INFO)
+
+    take = open_take(args.take)
+    run = Run(60 * args.minutes, len(take.rig.sensors))
+    sources = replay_sources(take, loop=True)
+    sources[-1] = Unreliable(sources[-1], run.unplugged)
+    live.add_arguments(command := argparse.ArgumentParser())
+    options = command.parse_args(["--port", "0", "--seconds", str(run.seconds)])
+    options.model, options.no_viewer = args.model, args.no_viewer
+    with (
+        contextlib.nullcontext() if args.no_viewer else browser_opening(),
+        mock.patch.object(live, "Tracker", run.tracker_class()),
+        Path(os.devnull).open("w") as nowhere,
+        contextlib.redirect_stdout(nowhere),
+    ):
+        report = live.track_live(options, sources, take.background())
+
+    rate = 1 / sources[0].period_s
+    print(f"{args.take.name}: {run.sensors} sensors at {rate:.0f} fps for {args.minutes:g} minutes")
+    print(f"frames due      {run.seconds * rate:,.0f}")
+    print(f"tracked         {report.tracked:,}")
+    print(f"dropped         {report.dropped:,} ({report.dropped_share:.2%})")
+    print("latency ms     ", ", ".join(f"p{p:g} {report.latency_ms(p):.1f}" for p in (50, 90, 99, 99.9, 100)))
+    print(f"viewer updates  {run.voxel_updates:,}")
+    print("memory MB      ", " ".join(f"{size:.0f}" for size in run.memory_mb), "(each tenth of the run)")
+    for part in ("before", "during", "after"):
+        whole, people = (run.counts[part, what] / max(1, run.counts[part]) for what in ("whole", "people"))
+        print(
+            f"{part + ' outage':<16}{run.counts[part]:,} frames, {whole:.1%} with all sensors, {people:.1%} with joints"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""`voxcap live`: track as it happens, stream the joints, and show them."""
+
+import argparse
+import gc
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from voxcap.capture.grouping import LiveFrame
+from voxcap.capture.live_report import LiveReport
+from voxcap.capture.rig_matching import require_calibrated
+from voxcap.capture.source import Source
+from voxcap.capture.streams import SensorStreams
+from voxcap.capture.take_writer import check_new_take
+from voxcap.cli.record import start_recording
+from voxcap.cli.sensor_options import Background, add_sensor_arguments, choose_sources, record_empty_room, stop_request
+from voxcap.errors import VoxcapError, log
+from voxcap.fusion.volume import RigError
+from voxcap.motion.io import check_writable, skeleton_writer
+from voxcap.motion.json_lines import encode_frame
+from voxcap.motion.skeleton import Skeleton
+from voxcap.pose.model import load_model
+from voxcap.pose.tracker import Tracker
+from voxcap.pose.warm_up import warm_up
+from voxcap.viewer.live_view import LiveView
+from voxcap.viewer.stage import DEFAULT_PORT, Stage
+
+Output = Callable[[LiveFrame, Sequence[Skeleton]], None]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_sensor_arguments(parser, "the calibrated rig; a replay has its own")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="a motion file (default: JSON lines on standard output)"
+    )
+    parser.add_argument("--record", type=Path, metavar="TAKE", help="also record a take in this new folder")
+    parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `voxcap train`")
+    parser.add_argument("--port", type=int, default=DEFAULT_PORT, help="the viewer's (default: %(default)s)")
+    parser.add_argument("--no-viewer", action="store_true", help="serve no page")
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.rig is None and args.replay is None:
+        raise VoxcapError(
+            "Live tracking needs to know where the sensors stand. Give --rig with the file that `voxcap calibrate` "
+            "wrote, or try it on a recorded take with --replay."
+        )
+    check_writable(args.output)
+    if args.record is not None:
+        check_new_take(args.record)
+    track_live(args, *choose_sources(args))
+
+
+def track_live(args: argparse.Namespace, sources: Sequence[Source], background: Background | None) -> LiveReport:
+    """The command, from sources that have not been started."""
+    streams, report, writer, view = SensorStreams(sources), LiveReport(), None, None
+    require_calibrated(streams.rig, args.replay)
+    model = load_model(args.model)
+    log.info("Getting ready. The first run on a computer takes a minute or so.")
+    warm_up(model)  # before anyone is asked to leave the area, or to walk in
+    with _output(args.output) as output, ExitStack() as stack:
+        if not args.no_viewer and (stage := _stage(streams, args.port)) is not None:
+            view = stack.enter_context(LiveView(stack.enter_context(stage), streams, report))
+        stack.enter_context(streams)
+        if background is None:
+            background = record_empty_room(streams, args.wait)
+        try:
+            tracker = Tracker(streams.rig, background=background, model=model)
+        except RigError as error:
+            raise VoxcapError(f"{args.rig or args.replay}: {error}") from error
+        stack.enter_context(_few_pauses())
+        stopping = stack.enter_context(stop_request())
+        stack.callback(lambda: log.info("%s", report.summary()))
+        if args.record is not None:
+            writer = start_recording(stack, streams, args.record, background)
+        log.info("Tracking from %s. Ctrl-C stops.", ", ".join(streams.rig.names))
+        end_s, warned = time.perf_counter() + args.seconds, False
+        for frame in streams.frames().until(lambda: stopping.is_set() or time.perf_counter() > end_s):
+            skeletons = [replace(skeleton, frame=frame.number) for skeleton in tracker.update(frame.images)]
+            output(frame, skeletons)
+            report.add(frame)
+            if view is not None:
+                view.offer(skeletons, tracker)
+            if writer is not None and writer.failure is not None and not warned:
+                log.warning("Recording has stopped, and tracking carries on. %s", writer.failure)
+                warned = True
+    if writer is not None and writer.failure is not None:
+        raise writer.failure
+    return report
+
+
+def _stage(streams: SensorStreams, port: int) -> Stage | None:
+    try:
+        stage = Stage(streams.rig, title="Live", port=port)
+    except VoxcapError as error:
+        log.warning("There is no viewer: %s", error)
+        return None
+    log.info("The viewer is at %s", stage.url)
+    return stage
+
+
+@contextmanager
+def _output(path: Path | None) -> Iterator[Output]:
+    if path is None:
+        yield lambda frame, skeletons: print(encode_frame(frame.images.time_s, frame.number, skeletons), flush=True)
+    else:
+        with skeleton_writer(path) as writer:
+            yield lambda _, skeletons: writer.add(skeletons)
+
+
+@contextmanager
+def _few_pauses() -> Iterator[None]:
+    """A full collection of all that start-up made takes several frames, and a turn at the GIL lasts 5 ms."""
+    interval_s = sys.getswitchinterval()
+    gc.freeze()
+    sys.setswitchinterval(0.001)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval_s)
+        gc.unfreeze()

@@ -1,0 +1,76 @@
+"""`voxcap view`: a take or a motion file in the browser, or one frame's voxels as PLY."""
+
+import argparse
+from pathlib import Path
+
+from voxcap.calibration.rig import read_rig
+from voxcap.capture.rig_matching import is_calibrated, require_calibrated
+from voxcap.capture.take import Take, open_take
+from voxcap.cli.motion_options import add_motion_options, people_from
+from voxcap.cli.sensor_options import stop_request
+from voxcap.errors import VoxcapError, log
+from voxcap.files import replacing
+from voxcap.pose.model import load_model
+from voxcap.viewer.motion_view import middle_m, play_motions
+from voxcap.viewer.stage import DEFAULT_PORT, Stage
+from voxcap.viewer.take_view import TrackedTake, play_take, side_by_side
+from voxcap.viewer.voxel_cloud import ply_bytes
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", type=Path, metavar="TAKE_OR_FILE", help="a take's folder, or a motion file")
+    parser.add_argument(
+        "--rig", type=Path, help="in place of the take's own; with a motion file, its sensors are shown"
+    )
+    parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `voxcap train`")
+    parser.add_argument("--port", type=int, default=DEFAULT_PORT, help="(default: %(default)s)")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE.ply", help="write one frame's voxels, and exit")
+    parser.add_argument("--frame", type=int, default=0, metavar="N", help="the frame to start at or write, from 0")
+    add_motion_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    if not args.source.exists():
+        raise VoxcapError(f"{args.source} does not exist. Give a take's folder, or a motion file.")
+    rig = None if args.rig is None else read_rig(args.rig)
+    if args.source.is_dir():
+        take = open_take(args.source, rig=rig)
+        _check_frame(args, len(take))
+        return _view_take(args, take) if args.output is None else _write_voxels(args, take)
+    if args.output is not None:
+        raise VoxcapError(f"{args.source} holds no voxels. Give a take's folder, or use `voxcap convert` for joints.")
+    if not (motions := [motion for motion in people_from(args.source, args) if len(motion)]):
+        raise VoxcapError(f"{args.source} has nobody in it. Check that it is the right file.")
+    _check_frame(args, 1 + max(int(motion.frames.max()) for motion in motions))
+    stage = Stage(rig, title=args.source.name, port=args.port, centre_m=middle_m(motions))
+    with stage, stop_request() as stopping:
+        log.info("The viewer is at %s. Ctrl-C stops it.", stage.url)
+        play_motions(stage, motions, args.frame, stopping)
+
+
+def _check_frame(args: argparse.Namespace, count: int) -> None:
+    if not 0 <= args.frame < count:
+        raise VoxcapError(f"{args.source} has no frame {args.frame}. Give --frame from 0 to {count - 1}.")
+
+
+def _view_take(args: argparse.Namespace, take: Take) -> None:
+    tracked = TrackedTake(take, load_model(args.model)) if is_calibrated(take.rig) else None
+    if tracked is None:
+        log.warning("%s is not calibrated, so only its depth is shown. Run `voxcap calibrate`.", args.source)
+        take = open_take(args.source, rig=side_by_side(take.rig))
+    distance_m = 2.5 if tracked else 3.0 + 1.5 * len(take.rig.sensors)
+    stage = Stage(take.rig, title=args.source.resolve().name, port=args.port, distance_m=distance_m)
+    with stage, stop_request() as stopping:
+        log.info("The viewer is at %s. Ctrl-C stops it.", stage.url)
+        play_take(stage, take, tracked, args.frame, stopping)
+
+
+def _write_voxels(args: argparse.Namespace, take: Take) -> None:
+    if args.output.suffix.lower() != ".ply":
+        raise VoxcapError(f"{args.output} is not a PLY file. End its name in .ply, or use `voxcap track` for joints.")
+    require_calibrated(take.rig, args.rig or args.source)
+    if not (people := TrackedTake(take, load_model(args.model)).voxels(args.frame, dense=True)):
+        raise VoxcapError(f"{args.source} has nobody in frame {args.frame}. Choose another with --frame.")
+    with replacing(args.output) as temporary:
+        temporary.write_bytes(ply_bytes(people))
+    log.info("Wrote %s voxels to %s.", f"{sum(len(voxels.parts) for voxels in people):,}", args.output)

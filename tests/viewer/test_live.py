@@ -1,0 +1,84 @@
+import errno
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from viewer.viewer_kit import FRAMES, simulated_take
+
+from voxcap.calibration.rig import read_rig
+from voxcap.capture.source import Shot, Source
+from voxcap.capture.take import open_take
+from voxcap.cli import sensor_options
+from voxcap.motion.io import read_person
+from voxcap.motion.json_lines import read_stream
+
+
+def assert_near_the_truth(skeletons):
+    truth = read_person(simulated_take() / "reference.csv")
+    assert skeletons
+    for skeleton in skeletons:
+        assert skeleton.time_s == pytest.approx(truth.times_s[skeleton.frame], abs=1e-5)
+        assert np.linalg.norm(skeleton.positions_m[:4] - truth.positions_m[skeleton.frame, :4], axis=1).max() < 0.2
+
+
+def test_standard_output_holds_joints_alone_while_a_take_is_recorded(voxcap, tmp_path):
+    status, out, err = voxcap("live", "--replay", simulated_take(), "--port", 0, "--record", tmp_path / "take")
+    frames = list(read_stream(out.splitlines()))
+    assert status == 0 and f"Tracked {len(frames)} frames and dropped" in err
+    assert_near_the_truth([skeleton for frame in frames for skeleton in frame])
+    recorded = open_take(tmp_path / "take")
+    assert len(recorded) >= FRAMES / 2 and len(recorded.background()) == 3
+
+
+def test_joints_go_to_a_file_and_a_missing_viewer_is_only_a_warning(voxcap, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "viser", None)
+    status, out, err = voxcap("live", "--replay", simulated_take(), "-o", tmp_path / "a.jsonl")
+    assert (status, out) == (0, "") and 'pip install ".[viewer]"' in err
+    assert_near_the_truth([frame[0] for frame in read_stream((tmp_path / "a.jsonl").read_text().splitlines())])
+
+
+def test_a_full_disk_stops_the_recording_but_not_the_tracking(voxcap, tmp_path, monkeypatch):
+    take, write_bytes = simulated_take(), Path.write_bytes
+
+    def full(path, data):
+        if path.parent.name == "depth":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write_bytes(path, data)
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    status, out, err = voxcap("live", "--replay", take, "--no-viewer", "--record", tmp_path / "take")
+    assert status == 1 and "No space left" in err
+    assert json.loads(out.splitlines()[-1])["frame"] == FRAMES - 1
+
+
+def test_seconds_end_a_run_even_when_no_sensor_sends(voxcap, monkeypatch):
+    class Mute(Source):
+        period_s = 1 / 30
+
+        def __init__(self, sensor):
+            self.sensor = sensor
+
+        start = stop = lambda self: None
+
+        def read(self, timeout_s) -> Shot | None:
+            return sensor_options.time.sleep(0.01)
+
+    take = simulated_take()
+    monkeypatch.setattr(sensor_options, "device_sources", lambda rig: list(map(Mute, rig.sensors)))
+    arguments = "--rig", take / "rig.json", "--background", take, "--no-viewer", "--seconds", 0.1
+    status, out, err = voxcap("live", *arguments, "--sensors", ",".join(read_rig(take / "rig.json").names[:2]))
+    assert (status, out) == (0, "") and "No frame was tracked" in err and "Only 2 sensor" in err
+
+
+def test_live_needs_a_calibrated_rig(voxcap, tmp_path):
+    assert "Give --rig" in voxcap("live")[2]
+    take = shutil.copytree(simulated_take(), tmp_path / "take")
+    rig = json.loads((take / "rig.json").read_text())
+    for sensor in rig["sensors"]:
+        sensor["world_from_sensor"] = np.eye(4).tolist()
+    (take / "rig.json").write_text(json.dumps(rig))
+    status, _, err = voxcap("live", "--replay", take)
+    assert status == 1 and f"{take} is not calibrated" in err
