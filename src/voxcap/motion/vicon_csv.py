@@ -27,7 +27,9 @@ def read_vicon(sheet: Sheet) -> Points:
     names, axes, units = ([cell.strip() for cell in cells] for _, cells in head[1:])
     axes, units = [key(axis) for axis in axes], units + [""] * len(names)
     named = [(index, name) for index, name in enumerate(names) if name]
-    markers = [(at, name) for at, name in named if axes[at : at + 3] == ["x", "y", "z"] and unit_length_m(units[at])]
+    markers = [(at, name) for at, name in named if axes[at : at + 3] == ["x", "y", "z"]]
+    if section == "modeloutputs":  # most of these are angles and forces
+        markers = [(at, name) for at, name in markers if unit_length_m(units[at])]
     segments = [(at, name) for at, name in named if tuple(axes[at : at + 9]) == _SEGMENT]
     if not markers and not segments:
         raise sheet.error(head[1][0], "names no markers or segments", "Export the file again with its trajectories")
