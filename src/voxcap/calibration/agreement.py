@@ -16,6 +16,7 @@ _SCALE_M = 0.02
 _MIN_SHIFT_M = 0.03  # a sound calibration of real sensors leaves up to about this
 _MIN_RELIEF = 0.04  # of the loss, a point
 _MIN_RELIEF_SHARE = 0.4
+_MANY_SENSORS, _LIMITS_WITH_MANY = 6, 0.7  # many witnesses average out each other's errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +50,13 @@ def disagreeing_sensor(rig: Rig, points_by_sensor: Mapping[str, np.ndarray]) -> 
                 strain = seer.shadow.strain(seen.probes_world_m, seer.sensor_from_world, _SCALE_M)
                 losses[a, b] = strain.cost / max(strain.count, 1)
     blame = (losses.sum(axis=0) + losses.sum(axis=1)) / (2 * len(views) - 2)
-    found, most_relief = None, _MIN_RELIEF
+    limits = _LIMITS_WITH_MANY if len(views) >= _MANY_SENSORS else 1.0
+    found, most_relief = None, limits * _MIN_RELIEF
     for index in np.argsort(-blame)[:3]:
         if blame[index] > most_relief:
             shift, loss = _best_shift(views[index], views[:index] + views[index + 1 :])
             relief, distance = blame[index] - loss, float(np.linalg.norm(shift))
-            if relief > max(most_relief, _MIN_RELIEF_SHARE * blame[index]) and distance > _MIN_SHIFT_M:
+            if relief > max(most_relief, _MIN_RELIEF_SHARE * blame[index]) and distance > limits * _MIN_SHIFT_M:
                 found, most_relief = (views[index].name, distance), relief
     return found
 

@@ -10,7 +10,7 @@ from voxcap.calibration.colour_camera import ColourCamera
 from voxcap.calibration.poses import invert, make_pose, transform
 
 _MAX_STEPS = 40
-_ROBUST_PX = 1.0
+_ROBUST_PX = 4.0  # real lenses and timing miss by a pixel or two; a tighter loss lets some cameras outvote the rest
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from voxcap.errors import VoxcapError
 _OUTLINE_FRAMES = 16
 _OUTLINE_POINTS = 200
 _OUTLINE_SCALE_M = 0.03
-_POOR_OUTLINE_LOSS = 0.15
+_POOR_OUTLINE_LOSS = 0.1
 
 
 class Outlines:

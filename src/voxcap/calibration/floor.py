@@ -12,8 +12,9 @@ _MAX_PLANES = 6
 _THICKNESS_M = 0.025
 _SAMPLE = 6000
 _TRIALS = 300
-_MIN_POINTS = 150
+_MIN_POINTS = 250
 _MIN_WIDTH_M = 0.15  # a standard deviation
+_TILE_M, _MIN_AREA_M2 = 0.1, 1.0  # scraps of floor round someone's feet give a tilt that is degrees off
 _SENSOR_HEIGHTS_M = (0.1, 5.0)
 
 
@@ -50,7 +51,8 @@ def find_planes(points_m: np.ndarray, facing_m: np.ndarray) -> list[Plane]:
             centre = rest[on].mean(axis=0)
             variances, axes = np.linalg.eigh(np.cov(rest[on].T))
             normal = axes[:, 0] * (1 if axes[:, 0] @ (facing_m - centre) > 0 else -1)
-        if on.sum() >= _MIN_POINTS and variances[1] > _MIN_WIDTH_M**2:
+        area_m2 = len(np.unique(rest[on] // _TILE_M, axis=0)) * _TILE_M**2
+        if on.sum() >= _MIN_POINTS and variances[1] > _MIN_WIDTH_M**2 and area_m2 > _MIN_AREA_M2:
             planes.append(Plane(normal, float(-normal @ centre), on.sum() / len(sample)))
         rest = rest[abs((rest - centre) @ normal) > 2 * _THICKNESS_M]
     return planes

@@ -19,8 +19,8 @@ from voxcap.errors import VoxcapError
 _MIN_SHARED = 3
 _ENOUGH_VIEWS = 8
 _MOST_TRIED = 16
-_POOR_MISS_PX = 2.0
-_POOR_DOUBT_M = 0.01
+_POOR_MISS_PX = 2.5
+_POOR_DOUBT_M = 0.02  # against the first camera, so about twice what is left once the world is chosen
 _LEAST_NOISE_PX = 0.15
 BOARD_MEASURE = "median distance from a board corner to the ray along which it was seen"
 

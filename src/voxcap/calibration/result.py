@@ -7,7 +7,7 @@ import numpy as np
 
 from voxcap.calibration.rig import Rig
 
-GOOD_RESIDUAL_M = 0.008
+GOOD_RESIDUAL_M = 0.012
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

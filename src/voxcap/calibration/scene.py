@@ -11,8 +11,10 @@ from voxcap.calibration.sensor import Sensor
 _MAX_RANGE_M = 6.0
 _ROOM_POINTS = 20_000
 _PEOPLE_POINTS = 15_000
+_MIN_PEOPLE_POINTS = 100
 _MIN_PATCH_M2 = 0.01
-_MIN_PEOPLE_M2 = 0.08
+_MIN_BODY_M2 = 0.08
+_LIMB_REACH_M = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,40 +43,49 @@ def split_scene(
     """
     sensor, masks = replace(sensor, world_from_sensor=np.eye(4)), masks or {}
     if len(background):
-        room = _quantile(background, 0.5)
+        ordered = _near_to_far(background)
+        middle = (np.count_nonzero(ordered, axis=-1, keepdims=True) - 1).clip(0) // 2
+        room = np.take_along_axis(ordered, middle, axis=-1)[..., 0]
     elif depth:
         unmasked = [np.where(masks[n] > 0, 0, image) if n in masks else image for n, image in depth.items()]
-        room = _quantile(unmasked[:: -(-len(unmasked) // 24)], 0.85)
+        ordered = _near_to_far(unmasked[:: -(-len(unmasked) // 24)])
+        room = ordered[..., int(0.85 * (ordered.shape[-1] - 1))]
     else:
         return Scene(np.empty((0, 3)), {})
-    room_m = np.where(room > 0, room * sensor.depth_scale, np.inf).astype(np.float32)
-    nearer_than_m = 0.97 * room_m - 0.04
+    room_m = room * np.float32(sensor.depth_scale)
+    nearer_than_m = np.where(room > 0, 0.97 * room_m - 0.04, np.inf)
     people = {}
     for number, image in depth.items():
         depth_m = image * np.float32(sensor.depth_scale)
         chosen = masks[number] > 0 if number in masks else depth_m < nearer_than_m
-        if len(points := _points(sensor, image, _large_patches(sensor, depth_m, chosen), _PEOPLE_POINTS)):
+        points = _points(sensor, image, _bodies(sensor, depth_m, chosen & _sound(depth_m)), _PEOPLE_POINTS)
+        if len(points) >= _MIN_PEOPLE_POINTS:
             people[number] = points
-    return Scene(
-        _points(sensor, room, _large_patches(sensor, room * sensor.depth_scale, room > 0), _ROOM_POINTS), people
-    )
+    return Scene(_points(sensor, room, _sound(room_m), _ROOM_POINTS), people)
 
 
-def _quantile(images: Sequence[np.ndarray], share: float) -> np.ndarray:
-    # Taking 1 off turns "no reading" into the largest value: most often the room is out of range there.
-    stack = np.stack(images, axis=-1).astype(np.uint16) - np.uint16(1)
-    return np.sort(stack, axis=-1)[..., int(share * (len(images) - 1))] + np.uint16(1)
+def _near_to_far(images: Sequence[np.ndarray]) -> np.ndarray:
+    """Each pixel's readings in order, with "no reading" last: most often the room is out of range there."""
+    return np.sort(np.stack(images, axis=-1).astype(np.uint16) - np.uint16(1), axis=-1) + np.uint16(1)
 
 
-def _large_patches(sensor: Sensor, depth_m: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The chosen pixels, less specks and the flying pixels that hang between an edge and what lies behind."""
-    depth_m = depth_m.astype(np.float32)
-    steady = abs(depth_m - cv2.medianBlur(depth_m, 3)) < 0.015 * depth_m
-    chosen = chosen & steady & (depth_m > 0) & (depth_m < _MAX_RANGE_M)
-    count, labels = cv2.connectedComponents(chosen.astype(np.uint8), connectivity=4)
-    areas_m2 = np.bincount(labels[chosen], depth_m[chosen] ** 2, count) / (sensor.fx * sensor.fy)
-    large = areas_m2 > max(_MIN_PATCH_M2, 0.02 * areas_m2.max())
-    return large[labels] if areas_m2[large].sum() > _MIN_PEOPLE_M2 else np.zeros_like(chosen)
+def _sound(depth_m: np.ndarray) -> np.ndarray:
+    """Readings in range, less the flying pixels that hang between an edge and what lies behind."""
+    return (abs(depth_m - cv2.medianBlur(depth_m, 3)) < 0.015 * depth_m) & (depth_m < _MAX_RANGE_M)
+
+
+def _bodies(sensor: Sensor, depth_m: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The patches of chosen pixels that are large, or near a large one. Walls flicker at the limit of range."""
+    count, labels, _, pixels = cv2.connectedComponentsWithStats(chosen.astype(np.uint8), connectivity=4)
+    sizes, sums, squares = (np.bincount(labels[chosen], depth_m[chosen] ** power, count) for power in range(3))
+    areas_m2 = squares / (sensor.fx * sensor.fy)
+    patches = np.flatnonzero(areas_m2 > _MIN_PATCH_M2)
+    rays = np.column_stack([(pixels[patches] - [sensor.cx, sensor.cy]) / [sensor.fx, sensor.fy], np.ones(len(patches))])
+    centres_m = rays * (sums[patches] / sizes[patches])[:, None]
+    bodies_m = centres_m[areas_m2[patches] > max(_MIN_BODY_M2, 0.35 * areas_m2.max())]
+    kept = np.zeros(count, bool)
+    kept[patches] = (np.linalg.norm(centres_m[:, None] - bodies_m, axis=2) < _LIMB_REACH_M).any(axis=1)
+    return kept[labels]
 
 
 def _points(sensor: Sensor, image: np.ndarray, chosen: np.ndarray, most: int) -> np.ndarray:

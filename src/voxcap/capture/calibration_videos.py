@@ -106,7 +106,8 @@ def _camera(video: Path) -> ColourCamera:
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise VoxcapError(
-            f"{array}, camera {number}: {cause}. {video.name} needs [cameras.{number}] with size, matrix and distortions."
+            f"{array}, camera {number}: {cause}. "
+            f"{video.name} needs [cameras.{number}] with size, matrix and distortions."
         ) from error
 
 

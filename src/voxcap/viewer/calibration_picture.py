@@ -25,7 +25,7 @@ def write_calibration_picture(path: Path, calibration: Calibration) -> None:
             above.arrow(x, y, dx, dy, color=colour, head_width=0.06)
             label = f"{sensor.name}\n{z:.2f} m up"
             above.annotate(label, (x, y), (0, 7 if y > 0 else -25), textcoords="offset points", ha="center")
-        above.margins(0.17)
+        above.margins(0.25)
         above.set(title="From above", xlabel="x (m)", ylabel="y (m)")
         for axes, title, across in ((front, "Looking along Y", "x (m)"), (side, "Looking along -X", "y (m)")):
             axes.axhline(0, color="0.5", linewidth=1)
@@ -58,4 +58,4 @@ def _draw_residuals(calibration: Calibration, colours: np.ndarray, axes: Axes) -
     axes.axvline(1000 * GOOD_RESIDUAL_M, color="0.5", linestyle="--")
     axes.invert_yaxis()
     most_mm = max(1000 * GOOD_RESIDUAL_M, np.nan_to_num(residuals_mm).max())
-    axes.set(title="Residuals (good is left of the line)", xlabel="mm", xlim=(0, 1.4 * most_mm))
+    axes.set(title="Residuals and their limit", xlabel="mm", xlim=(0, 1.4 * most_mm))
