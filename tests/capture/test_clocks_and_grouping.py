@@ -121,3 +121,5 @@ def test_the_report_counts_gaps_and_percentiles(monkeypatch):
     assert (report.tracked, report.dropped, report.dropped_share) == (100, 25, 0.2)
     assert (report.latency_ms(50), report.latency_ms(99)) == pytest.approx((50, 99), abs=0.11)
     assert report.recent() == pytest.approx((30, 75.5))
+    report.add(LiveFrame(images=None, number=125, arrival_s=clock.now_s - 7))
+    assert report.latency_ms(100) == pytest.approx(7000)

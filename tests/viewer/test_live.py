@@ -12,6 +12,7 @@ from voxcap.calibration.rig import read_rig
 from voxcap.capture.source import Shot, Source
 from voxcap.capture.take import open_take
 from voxcap.cli import sensor_options
+from voxcap.errors import VoxcapError
 from voxcap.motion.io import read_person
 from voxcap.motion.json_lines import read_stream
 
@@ -52,6 +53,15 @@ def test_a_full_disk_stops_the_recording_but_not_the_tracking(voxcap, tmp_path, 
     status, out, err = voxcap("live", "--replay", take, "--no-viewer", "--record", tmp_path / "take")
     assert status == 1 and "No space left" in err
     assert json.loads(out.splitlines()[-1])["frame"] == FRAMES - 1
+
+
+def test_a_failure_keeps_the_joints_so_far(voxcap, tmp_path, monkeypatch):
+    def fail(*_):
+        raise VoxcapError("Something broke.")
+
+    monkeypatch.setattr("voxcap.cli.live.LiveReport.add", fail)
+    status, _, err = voxcap("live", "--replay", simulated_take(), "--no-viewer", "-o", tmp_path / "a.csv")
+    assert status == 1 and "Something broke" in err and len(read_person(tmp_path / "a.csv")) == 1
 
 
 def test_seconds_end_a_run_even_when_no_sensor_sends(voxcap, monkeypatch):

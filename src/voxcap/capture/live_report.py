@@ -19,6 +19,7 @@ class LiveReport:
         self.tracked = 0
         self.dropped = 0
         self._latency_counts = np.zeros(_BINS, np.int64)
+        self._worst_ms = 0.0
         self._recent: deque[tuple[float, float]] = deque(maxlen=256)
 
     def add(self, frame: LiveFrame) -> None:
@@ -28,6 +29,7 @@ class LiveReport:
         self.tracked += 1
         self.dropped = frame.number + 1 - self.tracked
         self._latency_counts[min(max(0, int(latency_ms / _BIN_MS)), _BINS - 1)] += 1
+        self._worst_ms = max(self._worst_ms, latency_ms)
         self._recent.append((now_s, latency_ms))
 
     @property
@@ -35,9 +37,10 @@ class LiveReport:
         return self.dropped / max(1, self.tracked + self.dropped)
 
     def latency_ms(self, percentile: float) -> float:
-        """Rounded up to 0.1 ms, and at most 2 s."""
+        """Rounded up to 0.1 ms. Beyond 2 s, it is the worst of all."""
         counted = np.cumsum(self._latency_counts)
-        return _BIN_MS * (int(np.searchsorted(counted, max(1, percentile / 100 * counted[-1]))) + 1)
+        bins = int(np.searchsorted(counted, max(1, percentile / 100 * counted[-1]))) + 1
+        return _BIN_MS * bins if bins < _BINS else self._worst_ms
 
     def recent(self) -> tuple[float, float]:
         """Frames a second and median latency in milliseconds, over the last two seconds. Safe on any thread."""

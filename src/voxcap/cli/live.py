@@ -106,9 +106,24 @@ def _stage(streams: SensorStreams, port: int) -> Stage | None:
 def _output(path: Path | None) -> Iterator[Output]:
     if path is None:
         yield lambda frame, skeletons: print(encode_frame(frame.images.time_s, frame.number, skeletons), flush=True)
-    else:
-        with skeleton_writer(path) as writer:
-            yield lambda _, skeletons: writer.add(skeletons)
+        return
+    failure, anyone = None, False
+
+    def add(_: LiveFrame, skeletons: Sequence[Skeleton]) -> None:
+        nonlocal anyone
+        writer.add(skeletons)
+        anyone |= bool(skeletons)
+
+    with skeleton_writer(path) as writer:
+        try:
+            yield add
+        except Exception as error:
+            if not anyone:
+                raise
+            failure = error  # a performance cannot be tracked again, so the joints so far are kept
+    if failure is not None:
+        log.warning("Kept the frames so far in %s.", ", ".join(map(str, writer.paths)))
+        raise failure
 
 
 @contextmanager
