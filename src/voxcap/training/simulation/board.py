@@ -57,7 +57,7 @@ def held_boards(rig: Rig, board: Board, per_pair: int, rng: np.random.Generator)
         between = (sensor.position_m + neighbour.position_m) * [1, 1, 0]
         for _ in range(per_pair):
             middle_m = -0.3 * between / np.linalg.norm(between) + rng.uniform([-0.6, -0.6, 0.5], [0.6, 0.6, 1.7])
-            facing = sum(_unit(each.position_m - middle_m) for each in (sensor, neighbour))
+            facing = _unit(sensor.position_m - middle_m) + _unit(neighbour.position_m - middle_m)
             right = _unit(np.cross([0, 0, 1], facing))
             upright = np.column_stack([right, np.cross(_unit(facing), right), _unit(facing)])
             turn = upright @ Rotation.from_rotvec(rng.normal(0, [0.2, 0.08, 0.3])).as_matrix()

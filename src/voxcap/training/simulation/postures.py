@@ -31,15 +31,20 @@ class Posture(NamedTuple):
 
 _FREE_ARMS = {"shoulder": (-45, 175), "shoulder_abduction": (-15, 90), "elbow": (0, 145)}
 _POINTED = (-20, 55)
+_STANCE = Posture(knee=(0, 30), hip_abduction=(-12, 14))
 POSTURES: dict[str, Posture] = {
     "standing": Posture(),
     "reaching": Posture(spine=(-25, 30), hip_abduction=(0, 25), **_FREE_ARMS),  # type: ignore[arg-type]
     "one leg": Posture(
         (-20, 25), (-15, 25), (-35, 120), (0, 135), (-10, 55), (-40, 100), (5, 85), (0, 130), one_leg=True
     ),
+    "knee across": Posture(
+        (-10, 20), (-5, 40), (25, 115), (20, 125), (-40, 0), (-30, 90), (5, 85), (0, 140), (-20, 50), one_leg=True
+    ),
+    "legs crossed": Posture(hip=(-25, 35), knee=(0, 45), hip_abduction=(-18, 2), **_FREE_ARMS),  # type: ignore[arg-type]
     "bending": Posture((25, 95), (10, 65), (30, 100), (0, 35), (0, 25), (10, 150), (0, 50), (0, 60)),
     "squatting": Posture((15, 50), (0, 45), (70, 130), (80, 150), (0, 35), (0, 120), (0, 45), (0, 130)),
-    "sitting": Posture((-25, 15), (-5, 45), (60, 105), (50, 115), (-8, 25), (-10, 70), (4, 35), (15, 125)),
+    "sitting": Posture((-25, 15), (-5, 45), (60, 105), (50, 115), (-18, 25), (-10, 70), (4, 35), (15, 125)),
     "sitting on the floor": Posture((-40, 10), (0, 55), (55, 125), (0, 140), (0, 35), (-50, 90), (5, 40), (0, 90)),
     "cross-legged": Posture((-20, 5), (5, 45), (75, 105), (115, 150), (30, 55), (0, 60), hip_rotation=(45, 80)),
     "kneeling": Posture((-10, 30), (-20, 35), (-5, 90), (85, 155), (0, 20), (-20, 130), toes_down=_POINTED),
@@ -71,16 +76,16 @@ _RESTS = (
 def random_posture(name: str, rng: np.random.Generator) -> np.ndarray:
     """A pose of the named kind, facing -Y. The two sides are often alike, as they are in people."""
     posture, pose = POSTURES[name], np.tile(np.eye(3), (len(arm.BONES), 1, 1))
-    looseness = 2.0 if name == "anything" else 0.4 if name == "standing" else 1.0
+    looseness = {"anything": 2.0, "knee across": 1.6, "standing": 0.4}.get(name, 1.0)
     pose[arm.PELVIS] = turn("y", rng.uniform(*posture.roll)) @ turn("x", rng.uniform(*posture.pitch))
-    sideways, twist = rng.normal(0, [9 * looseness, 13 * looseness])
+    sideways, twist = rng.normal(0, [9 * looseness, 17 * looseness])
     bend = rng.uniform(*posture.spine)
     pose[arm.LUMBAR : arm.CHEST + 1] = turn("x", bend / 3) @ turn("y", sideways / 3) @ turn("z", twist / 3)
     pose[arm.NECK : arm.HEAD + 1] = turn("x", rng.normal(bend / 6, 9)) @ turn("y", rng.normal(0, 4))
 
     shared, alike = rng.random(9), rng.choice([0.0, 0.75, 0.95], 2).repeat([5, 4])
     for side in arm.SIDES:
-        legs = POSTURES["standing"] if posture.one_leg and side == arm.RIGHT else posture
+        legs = _STANCE if posture.one_leg and side == arm.RIGHT else posture
         ranges = [legs.hip, legs.hip_abduction, legs.hip_rotation, legs.knee, legs.toes_down]
         ranges += [posture.shoulder, posture.shoulder_abduction, (-60, 45), posture.elbow]
         low, high = np.array(ranges).T

@@ -23,7 +23,7 @@ _RECORDED_SHARE = 0.5
 _FURNITURE_ALONE = 0.04
 _BESIDE_FURNITURE = 0.06
 _SENSORS_MISSING = 0.04
-_POSTURE_WEIGHTS = {"standing": 3.5, "reaching": 2, "one leg": 2.5, "sitting": 1.5, "anything": 2}
+_POSTURE_WEIGHTS = {"standing": 3.5, "reaching": 2, "one leg": 2.5, "knee across": 2, "sitting": 1.5, "anything": 2}
 
 
 class Stills(NamedTuple):
