@@ -36,7 +36,7 @@ def facing_camera(board, roll_deg=0.0, x_m=0.0):
 @pytest.fixture(scope="module")
 def take(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("board"), np.random.default_rng(0)
-    write_board_take(folder, TRUE, "tof", BOARD, held_boards(TRUE, BOARD, 6, rng), rng, colour_width=1280)
+    write_board_take(folder, TRUE, "tof", BOARD, held_boards(TRUE, BOARD, 9, rng), rng, colour_width=1280)
     return folder
 
 

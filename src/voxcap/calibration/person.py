@@ -103,7 +103,7 @@ def _search_heading(outlines: Outlines, a: int, b: int, levels: Sequence[np.ndar
         return (of_a.cost + of_b.cost) / count if count else 1.0, a_from_b
 
     headings = np.arange(0, 360, _HEADING_STEP_DEG)
-    losses = np.array([attempt(heading, (0.12, 0.08, 0.04))[0] for heading in headings])
+    losses = np.array([attempt(float(heading), (0.12, 0.08, 0.04))[0] for heading in headings])
     best = headings[losses.argmin()]
     rival = losses[abs((headings - best + 180) % 360 - 180) > 40].min()
     attempts = [attempt(best + step, (0.12, 0.08, 0.05, 0.04)) for step in (-8, -4, 0, 4, 8)]

@@ -85,7 +85,7 @@ def _bodies(sensor: Sensor, depth_m: np.ndarray, chosen: np.ndarray) -> np.ndarr
     bodies_m = centres_m[areas_m2[patches] > max(_MIN_BODY_M2, 0.35 * areas_m2.max())]
     kept = np.zeros(count, bool)
     kept[patches] = (np.linalg.norm(centres_m[:, None] - bodies_m, axis=2) < _LIMB_REACH_M).any(axis=1)
-    return kept[labels]
+    return kept[labels.astype(int)]
 
 
 def _points(sensor: Sensor, image: np.ndarray, chosen: np.ndarray, most: int) -> np.ndarray:
