@@ -150,3 +150,7 @@ def test_real_takes_agree_again_after_every_sensor_but_one_is_knocked(open3d, da
     assert max(result.residuals_m.values()) < 0.005 < 0.012 < max(result.residuals_before_m.values())
     found = [transform(pose, scene.people_m[0]) for pose, scene in zip(poses_of(result.rig), scenes, strict=True)]
     assert np.linalg.norm(np.vstack(found) - np.vstack(list(clouds.values())), axis=1).mean() < 0.012
+
+
+def test_refine_does_not_trade_a_true_rig_for_the_sensors_depth_bias(open3d, scenes):
+    assert np.array_equal(poses_of(refine_rig(TRUE, scenes).rig), poses_of(TRUE))

@@ -19,7 +19,7 @@ from voxcap.progress import progress
 _SAME_CORRECTION_M = 0.02
 _MANY_FRAMES = 5
 # A real sensor's depth errs by up to a centimetre or so, in a way that one pose cannot tell from a wrong rig.
-_LEAST_MOVE_M, _LEAST_MOVE_FEW_FRAMES_M = 0.004, 0.015
+_LEAST_MOVE_M, _LEAST_MOVE_FEW_FRAMES_M = 0.008, 0.015
 _LEAST_GAIN = 0.05
 _OUTLINE_TOLERANCE = 0.005
 _LEVEL_M, _LEVEL_DEG = 0.03, 1.0
@@ -45,9 +45,9 @@ def refine_rig(rig: Rig, scenes: Sequence[Scene]) -> Calibration:
     body = np.vstack([people_sample(surface, pose) for surface, pose in zip(surfaces, before, strict=True)])
     after = _in_the_old_world(before, align(surfaces, before, range(len(before))), body)
     many_frames = max(len(scene.people_m) for scene in scenes) >= _MANY_FRAMES
-    moved = np.flatnonzero(
-        _moves_m(before, after, body) > (_LEAST_MOVE_M if many_frames else _LEAST_MOVE_FEW_FRAMES_M)
-    ).tolist()
+    noise_m = float(np.median(np.nan_to_num(surface_gaps_m(surfaces, after))))
+    least_m = max(_LEAST_MOVE_M if many_frames else _LEAST_MOVE_FEW_FRAMES_M, 2 * noise_m)
+    moved = np.flatnonzero(_moves_m(before, after, body) > least_m).tolist()
     if moved and not many_frames:
         start = before.copy()
         start[moved] = after[moved]
