@@ -12,7 +12,7 @@ import numpy as np
 from dtaidistance import dtw, dtw_ndim
 from scipy.ndimage import gaussian_filter1d
 
-from voxcap.evaluation.alignment import align, align_matching
+from voxcap.evaluation.alignment import align_matching
 from voxcap.evaluation.alignment_methods import match_by_every_method
 from voxcap.evaluation.matching import Matching
 from voxcap.motion.dtw import channel_costs, dtw_cost, dtw_path
@@ -68,9 +68,9 @@ def recordings(minutes):
     return motion(positions_m[rows] + RNG.normal(0, 0.01, (len(rows), 20, 3)), 30), motion(positions_m, 100), rows / 100
 
 
-def every_method(motion, reference):
+def aligned(motion, reference):
     pair = Matching(motion, reference)
-    return match_by_every_method(pair, align_matching(pair))
+    return pair, align_matching(pair)
 
 
 if __name__ == "__main__":
@@ -84,8 +84,8 @@ if __name__ == "__main__":
     print("| --- | --- | --- | --- | --- |")
     for minutes, repeats in ((1, 3), (10, 1)):
         motion, reference, truth_s = recordings(minutes)
-        align_s, found = best_time(partial(align, motion, reference), repeats)
-        all_s, _ = best_time(partial(every_method, motion, reference), repeats)
+        align_s, (pair, found) = best_time(partial(aligned, motion, reference), repeats)
+        all_s = align_s + best_time(partial(match_by_every_method, pair, found), repeats)[0]
         right = np.mean(abs(found.reference_times_s - truth_s) <= 1 / 30)
         peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
         print(f"| {minutes} and {2 * minutes} min | {align_s:.2f} s | {all_s:.2f} s | {right:.1%} | {peak_gb:.2f} GB |")

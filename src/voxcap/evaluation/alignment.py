@@ -19,6 +19,7 @@ from voxcap.motion.skeleton import Motion
 _MIN_OVERLAP = 0.3  # of the shorter recording
 _COMPONENTS = 12
 _SLACK_S = 5.0
+_CONVINCING_NATS = 1.66  # a frame: a correlation of 0.9 all along
 _CROWDED_S = 1.0
 _MAX_ROUNDS, _LONG_TAKE_FRAMES = 4, 600
 DOUBTFUL_AGREEMENT = 0.8
@@ -53,10 +54,7 @@ def align(motion: Motion, reference: Motion) -> Alignment:
 
 
 def align_matching(pair: Matching) -> Alignment:
-    # Two systems seldom define a joint alike. Their mean poses show the difference, unless they are cut differently.
-    biases = 0, pair.features.mean(0) - pair.grid_features.mean(0)
-    trials = [_warp(pair, pair.features - bias, pair.grid_features) for bias in biases]
-    columns = max(trials, key=lambda trial: _information(pair, trial))
+    columns = _first_match(pair)
     # Each match gives a better transform, and that a better match. A long take needs only one round.
     for _ in range(_MAX_ROUNDS if len(columns) < _LONG_TAKE_FRAMES else 1):
         inside = _inside(pair, columns)
@@ -72,6 +70,15 @@ def align_matching(pair: Matching) -> Alignment:
         matched_s = clock.reference_times(pair.times_s)
     agreement = _correlation(values[inside], grid_values[columns[inside]])
     return Alignment(pair.times_s, matched_s, clock, agreement)
+
+
+def _first_match(pair: Matching) -> np.ndarray:
+    plain = _warp(pair, pair.features, pair.grid_features)
+    if len(plain) >= _LONG_TAKE_FRAMES and _information(pair, plain) > _CONVINCING_NATS * len(plain):
+        return plain
+    # Two systems seldom define a joint alike. Their mean poses show the difference, unless they are cut differently.
+    unbiased = _warp(pair, pair.features - pair.features.mean(0) + pair.grid_features.mean(0), pair.grid_features)
+    return max(plain, unbiased, key=lambda columns: _information(pair, columns))
 
 
 def _warp(pair: Matching, values: np.ndarray, grid_values: np.ndarray, near: np.ndarray | None = None) -> np.ndarray:
