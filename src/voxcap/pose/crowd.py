@@ -47,7 +47,7 @@ class Crowd:
         for newcomer in self._newcomers(segments):
             person = self._recognised(newcomer, measured, time_s)
             measure = person.measure_raw if self._raw else person.measure
-            if result := measure(newcomer.survey, time_s, newcomer.orientation):
+            if result := measure(newcomer.survey, time_s, newcomer.reading):
                 measured[person], members[person] = result, newcomer.members
                 self._segmenter.forget_clutter(segments.cells[newcomer.members])
         self._frames += 1
@@ -80,7 +80,7 @@ class Crowd:
 
     def _recognised(self, newcomer: Newcomer, measured: dict[Person, Measurement], time_s: float) -> Person:
         """Whoever was lost near here a moment ago, else whoever left with this build, else somebody new."""
-        body, size = newcomer.survey.body, newcomer.orientation.size
+        body, size = newcomer.survey.body, newcomer.reading.size
         centre_m, litres = body.centres_m(newcomer.survey.sample).mean(axis=0), body.voxel_count / 1000
 
         def unlikeness(person: Person) -> float:
@@ -94,19 +94,18 @@ class Crowd:
         known = [person for person in (*self._present, *self._absent) if person not in measured]
         person = min(known, key=unlikeness, default=None)
         if person is None or unlikeness(person) > 1:
-            person = Person(self._identities, newcomer.orientation, Proportions(size), litres, time_s)
+            person = Person(self._identities, newcomer.reading, Proportions(size), litres, time_s)
             self._identities += 1
         if person in self._absent:
             self._absent.remove(person)
         if person not in self._present:
             self._present.append(person)
-        person.smoother, person.front_evidence = None, 0.0
         return person
 
 
 def _drop_doubles(measured: dict[Person, Measurement]) -> None:
     """Two skeletons in one trunk are one person: the one who fits worse is not there."""
-    people = sorted(measured, key=lambda person: -person.orientation.score)
+    people = sorted(measured, key=lambda person: -person.reading.score)
     trunks_m = np.array([measured[person].joints_m[[PELVIS, SPINE, NECK]] for person in people])
     for index, person in enumerate(people[1:], 1):
         if (np.linalg.norm(trunks_m[:index] - trunks_m[index], axis=2).mean(axis=1) < 0.14).any():

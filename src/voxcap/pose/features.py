@@ -7,8 +7,12 @@ import numpy as np
 from voxcap.compiled import kernel
 from voxcap.fusion.body import BLOCK, VoxelBody, block_counts
 from voxcap.pose.body_frame import MAX_SIZE
+from voxcap.pose.context import CONTEXT_LEVELS, CONTEXT_VALUES
 
-BANK_SIZE = 4096  # a model's offsets; a node names each of its five in 12 bits
+# A node names each of its five questions in 12 bits. The first are the model's offsets; the rest ask whether one of
+# the voxel's context values is above one of the levels.
+QUESTIONS = 4096
+BANK_SIZE = QUESTIONS - CONTEXT_VALUES * CONTEXT_LEVELS
 OFFSETS_PER_FEATURE = 5
 MAX_OFFSET_CM = 200
 
@@ -16,8 +20,8 @@ MAX_OFFSET_CM = 200
 class BitGrid(NamedTuple):
     """A body as one string of bits, so that an offset is one addition.
 
-    Rows and layers are followed by as much empty space as an offset can reach, and so never wrap onto the body. The
-    last byte is empty, and stands for everything above and below the box.
+    Each row, each layer and the whole are followed by as much empty space as an offset can reach, so an offset never
+    wraps onto the body. The length is a power of two, and positions are taken modulo it.
     """
 
     bits: np.ndarray
@@ -32,7 +36,7 @@ def bit_grid(body: VoxelBody, offset_range_cm: float) -> BitGrid:
     nx, ny, nz = (side * BLOCK for side in body.blocks.shape)
     row = -(-(nx + reach) // 8) * 8
     strides = np.array([1, row, row * (ny + reach)], np.int64)
-    bits = np.zeros(strides[2] * nz // 8 + 1, np.uint8)
+    bits = np.zeros(1 << int(strides[2] * (nz + reach + 1) // 8).bit_length(), np.uint8)
     _pack(body.blocks, strides, bits)
     return BitGrid(bits, strides)
 
@@ -51,22 +55,33 @@ def sample_voxels(body: VoxelBody, count: int, phase: float = 0.5) -> np.ndarray
 
 @kernel
 def offset_steps(offsets_cm: np.ndarray, world_from_probe: np.ndarray, strides: np.ndarray) -> np.ndarray:
-    """Each offset, turned and scaled into the world, as a step along a `BitGrid`."""
-    steps = np.zeros(offsets_cm.shape[1], np.int32)
+    """Each offset, turned and scaled into the world, as a step along a `BitGrid`. Padded to `QUESTIONS`."""
+    steps = np.zeros(QUESTIONS, np.int32)
     x, y, z = offsets_cm[0], offsets_cm[1], offsets_cm[2]
     for axis in range(3):
         row, stride = world_from_probe[axis], np.int32(strides[axis])
         a, b, c = np.float32(row[0]), np.float32(row[1]), np.float32(row[2])
-        for i in range(len(steps)):
+        for i in range(len(x)):
             steps[i] += np.int32(np.rint(a * x[i] + b * y[i] + c * z[i])) * stride
     return steps
 
 
 @kernel
 def bit_at(bits: np.ndarray, position: int) -> np.uint64:
-    """Safe for any position: a negative one becomes huge, and both ends land on the empty last byte."""
+    """Safe for any position, with no branch to mispredict."""
     at = np.uint64(position)
-    return (np.uint64(bits[min(at >> np.uint64(3), np.uint64(len(bits) - 1))]) >> (at & np.uint64(7))) & np.uint64(1)
+    return np.uint64(bits[(at >> np.uint64(3)) & np.uint64(len(bits) - 1)]) >> (at & np.uint64(7)) & np.uint64(1)
+
+
+@kernel
+def answer(
+    question: np.uint64, bits: np.ndarray, steps: np.ndarray, position: int, context: np.ndarray, voxel: int
+) -> np.uint64:
+    """Both kinds of answer are fetched and one is kept, which is faster than a branch that cannot be foreseen."""
+    value = context[voxel, question // np.uint64(CONTEXT_LEVELS) % np.uint64(CONTEXT_VALUES)]
+    above, occupied = np.uint64(value > question % np.uint64(CONTEXT_LEVELS)), bit_at(bits, position + steps[question])
+    is_context = (question + np.uint64(QUESTIONS - BANK_SIZE)) // np.uint64(QUESTIONS)
+    return occupied ^ ((occupied ^ above) & is_context)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from voxcap.compiled import kernel
 from voxcap.motion.joints import JOINTS
-from voxcap.pose.features import BANK_SIZE, OFFSETS_PER_FEATURE, bit_at
+from voxcap.pose.features import OFFSETS_PER_FEATURE, QUESTIONS, answer
 
 # A leaf is 16 bytes: three (class, probability), then two (joint, weight, x, y, z). Probabilities and weights are out
 # of 255. The offset to the joint is in centimetres in the probe's frame, plus 128.
@@ -20,7 +20,7 @@ class Tree(NamedTuple):
 
     Attributes:
         is_split: (nodes,) bool.
-        offsets: (5, splits) uint16 indices into the model's bank. Offset i gives bit i of the feature's code.
+        offsets: (5, splits) uint16 question numbers. Question i gives bit i of the feature's code.
         codes: (splits,) uint32; bit c is set if code c goes to the second child.
         leaves: (16, leaves) uint8.
     """
@@ -45,7 +45,7 @@ class Tree(NamedTuple):
         if (splits > 2 * np.arange(len(splits))).any():
             raise ValueError("a tree has a node that comes before its parent")
         if (
-            self.offsets.max(initial=0) >= BANK_SIZE
+            self.offsets.max(initial=0) >= QUESTIONS
             or self.leaves[:VOTES_AT:2].max() >= class_count
             or self.leaves[VOTES_AT::VOTE_BYTES].max() >= len(JOINTS)
         ):
@@ -62,7 +62,9 @@ class Forest:
         self.roots = np.cumsum([0] + [len(tree.is_split) for tree in trees])
         self.nodes = np.zeros((self.roots[-1], 2), np.uint64)
         self.roots = self.roots[:-1]
-        self.leaves = np.ascontiguousarray(np.hstack([tree.leaves for tree in trees]).T)
+        self.leaves = np.ascontiguousarray(
+            np.hstack([np.empty((LEAF_BYTES, 0), np.uint8), *(tree.leaves for tree in trees)]).T
+        )
         first_leaf = 0
         for tree, root in zip(trees, self.roots, strict=True):
             nodes = self.nodes[root : root + len(tree.is_split)]
@@ -80,32 +82,42 @@ class Forest:
 
 @kernel
 def walk(
-    nodes: np.ndarray, roots: np.ndarray, bits: np.ndarray, steps: np.ndarray, positions: np.ndarray
+    nodes: np.ndarray,
+    roots: np.ndarray,
+    bits: np.ndarray,
+    steps: np.ndarray,
+    positions: np.ndarray,
+    context: np.ndarray,
 ) -> np.ndarray:
     """The leaf (trees, N) that each voxel reaches.
 
-    All voxels take one step at a time, so the waits for their nodes overlap.
+    All voxels take one step at a time, so the waits for their nodes overlap. Those that have arrived are weeded out in
+    a loop of their own: a store to a computed place would hold up the loads behind it.
     """
-    u = np.uint64
-    reached = np.empty((len(roots), len(positions)), np.uint32)
-    walking = np.empty(len(positions), np.uint32)
+    u, total = np.uint64, len(positions)
+    reached = np.empty((len(roots), total), np.uint32)
+    walking, at, fetched = np.empty(total, np.uint32), np.empty(total, np.uint32), np.empty((total, 2), np.uint64)
     for tree in range(len(roots)):
-        at = reached[tree]
-        for i in range(len(positions)):
-            at[i], walking[i] = roots[tree], i
-        count = len(positions)
+        for k in range(total):
+            walking[k], at[k] = k, roots[tree]
+        count = total
         while count:
-            still = 0
+            arrived = 0
             for k in range(count):
-                voxel = walking[k]
-                feature, branch = nodes[at[voxel], 0], nodes[at[voxel], 1]
-                code, position = u(0), np.int64(positions[voxel])
+                fetched[k, 0], fetched[k, 1] = nodes[at[k], 0], nodes[at[k], 1]
+                arrived += fetched[k, 1] == 0
+            k = count
+            while arrived:
+                k -= 1
+                if fetched[k, 1] == 0:
+                    reached[tree, walking[k]], count, arrived = fetched[k, 0], count - 1, arrived - 1
+                    walking[k], fetched[k, 0], fetched[k, 1] = walking[count], fetched[count, 0], fetched[count, 1]
+            for k in range(count):
+                voxel, code = walking[k], u(0)
                 for i in range(OFFSETS_PER_FEATURE):
-                    code |= bit_at(bits, position + steps[(feature >> u(12 * i)) & u(BANK_SIZE - 1)]) << u(i)
-                at[voxel] = (branch >> u(32)) + ((branch >> code) & u(1)) if branch else feature
-                walking[u(still)] = voxel
-                still += branch != 0
-            count = still
+                    question = (fetched[k, 0] >> u(12 * i)) & u(QUESTIONS - 1)
+                    code |= answer(question, bits, steps, np.int64(positions[voxel]), context, voxel) << u(i)
+                at[k] = (fetched[k, 1] >> u(32)) + ((fetched[k, 1] >> code) & u(1))
     return reached
 
 

@@ -14,28 +14,29 @@ from voxcap.files import StrPath
 from voxcap.pose.features import BANK_SIZE, MAX_OFFSET_CM
 from voxcap.pose.forest import Forest, Tree
 from voxcap.pose.parts import PARTS
+from voxcap.pose.referee import Referee
 
 MODEL_VERSION = 1
 MAX_TREES = 64
 SHIPPED_MODEL = Path(__file__).with_name("default.model")
-# What the facing forest says of a guess at the trunk's orientation.
-RIGHT_WAY, BACK_TO_FRONT, WRONG = range(3)
-CLASS_COUNTS = {"parts": len(PARTS), "facing": 3}
+CLASS_COUNTS = {"rough": len(PARTS), "parts": len(PARTS), "facing": 3}
 _MAX_UNPACKED_BYTES = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Two forests that share one bank of offsets. Get one from `load_model`; only `record` is public.
+    """Three forests that share one bank of offsets. Get one from `load_model`; only `record` is public.
 
     Attributes:
         record: the settings, data and seed that it was trained with.
     """
 
     offsets_cm: np.ndarray
+    rough: Forest
     parts: Forest
     facing: Forest
     record: Mapping[str, Any]
+    referee: Referee | None = None
 
     @cached_property
     def offset_range_cm(self) -> float:
@@ -59,18 +60,23 @@ def load_model(path: StrPath | None = None) -> Model:
                 raise ValueError(f"it claims {count} trees")
             trees = [Tree(*(arrays[f"{name}{i}_{field}"] for field in Tree._fields)) for i in range(count)]
             forests[name] = Forest(trees, class_count)
-        return Model(np.ascontiguousarray(offsets_cm), **forests, record=dict(header["record"]))
+        referee = Referee(arrays["referee_hidden"], arrays["referee_output"]) if "referee_hidden" in arrays else None
+        if referee:
+            referee.check()
+        return Model(np.ascontiguousarray(offsets_cm), **forests, record=dict(header["record"]), referee=referee)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise VoxcapError(f"{path} is a damaged model: {cause}. Restore it from a copy, or train it again.") from error
 
 
 def save_model(path: StrPath, model: Model) -> None:
-    forests = {"parts": model.parts, "facing": model.facing}
+    forests = {name: getattr(model, name) for name in CLASS_COUNTS}
     arrays = {"offsets_cm": model.offsets_cm}
     for name, forest in forests.items():
         for i, tree in enumerate(forest.trees):
             arrays |= {f"{name}{i}_{field}": array for field, array in tree._asdict().items()}
+    if model.referee:
+        arrays |= {f"referee_{field}": array for field, array in model.referee._asdict().items()}
     header = {"trees": {name: len(forest.trees) for name, forest in forests.items()}, "record": dict(model.record)}
     write_archive(path, "model", MODEL_VERSION, header, arrays)
 

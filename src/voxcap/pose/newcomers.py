@@ -8,7 +8,8 @@ import numpy as np
 from voxcap.fusion.body import CELL_M
 from voxcap.fusion.segmentation import Segments
 from voxcap.pose.model import Model
-from voxcap.pose.orientation import CONVINCING, Orientation, find_orientation
+from voxcap.pose.orientation import CONVINCING, find_orientation
+from voxcap.pose.reading import Reading
 from voxcap.pose.survey import Survey
 
 MIN_CELLS, MAX_CELLS = 120, 4500  # of one person's surface
@@ -21,7 +22,7 @@ _MAX_HALVINGS = 2
 class Newcomer(NamedTuple):
     members: np.ndarray
     survey: Survey
-    orientation: Orientation
+    reading: Reading
 
 
 def could_hold_people(cells: np.ndarray) -> bool:
@@ -42,16 +43,16 @@ def find_people(model: Model, segments: Segments, members: np.ndarray, halvings:
     if len(cells) <= MAX_CELLS and span_m <= _MAX_SPAN_M:
         survey = Survey(model, segments.body(members))
         if len(survey.sample):
-            orientation = find_orientation(survey)
+            reading = find_orientation(survey)
             # With fewer than three views a body is only partly carved, and never looks as convincing.
-            if orientation.score > _IS_A_PERSON * min(1.0, 0.4 + 0.2 * len(segments.views)):
-                whole = [Newcomer(members, survey, orientation)]
-    if halvings == _MAX_HALVINGS or span_m < 0.7 or (whole and whole[0].orientation.score > CONVINCING):
+            if reading.score > _IS_A_PERSON * min(1.0, 0.4 + 0.2 * len(segments.views)):
+                whole = [Newcomer(members, survey, reading)]
+    if halvings == _MAX_HALVINGS or span_m < 0.7 or (whole and whole[0].reading.score > CONVINCING):
         return whole
     halves = [found for half in _halves(cells) for found in find_people(model, segments, members[half], halvings + 1)]
     # A piece of something must be plainly a person, and plainly more so than the whole.
-    needed = max([_IS_A_PERSON, *(found.orientation.score for found in whole)]) + 0.08
-    return [found for found in halves if found.orientation.score > needed] or whole
+    needed = max([_IS_A_PERSON, *(found.reading.score for found in whole)]) + 0.08
+    return [found for found in halves if found.reading.score > needed] or whole
 
 
 def _halves(cells: np.ndarray) -> Iterator[np.ndarray]:

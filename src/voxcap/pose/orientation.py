@@ -1,78 +1,61 @@
 """Finding the trunk's orientation and the person's size from a single frame."""
 
 from functools import cache
-from typing import NamedTuple
+from operator import attrgetter
 
 import numpy as np
 
-from voxcap.pose.body_frame import HALF_TURN, body_size, bone_lengths, trunk_rotation
-from voxcap.pose.model import BACK_TO_FRONT, RIGHT_WAY
-from voxcap.pose.proposals import vote_modes
+from voxcap.pose.body_frame import HALF_TURN, body_size, bone_lengths
+from voxcap.pose.reading import COMPARED_VOXELS, Reading, read_body, rough_joints, trunk_or
+from voxcap.pose.referee import log_votes
 from voxcap.pose.survey import Survey
 
-CONVINCING = 0.62  # no other orientation needs trying
+CONVINCING = 3.5  # log odds at which no other orientation needs trying
 _HEADINGS, _UP_DIRECTIONS = 12, 40
 _LITRES_AT_SIZE_ONE = 85.0
+_MERIT = attrgetter("merit")
+_ALIKE_TRACE = 1 + 2 * np.cos(np.radians(45))
 
 
-class Orientation(NamedTuple):
-    """`score` is the facing forest's belief, from 0 to 1, that this is a person the right way round."""
-
-    world_from_trunk: np.ndarray
-    size: float
-    score: float
-
-    @property
-    def probe(self) -> np.ndarray:
-        return self.world_from_trunk * self.size
-
-
-def find_orientation(survey: Survey, size: float | None = None) -> Orientation:
+def find_orientation(survey: Survey, size: float | None = None) -> Reading:
     """Try upright headings first, and every other way up unless one of those is convincing."""
-    by_volume = float(np.clip(np.cbrt(survey.body.voxel_count / 1000 / _LITRES_AT_SIZE_ONE), 0.65, 1.05))
+    by_volume = float(np.clip(np.cbrt(survey.litres / _LITRES_AT_SIZE_ONE), 0.65, 1.05))
     sizes = [size] if size else [by_volume, 1.0 if by_volume < 0.9 else 0.82]
-    upright = np.concatenate([_rotations()[:_HEADINGS] * each for each in sizes])
-    best = _best_refined(survey, upright, 1)
-    if best.score < CONVINCING:
-        tilted = _rotations()[_HEADINGS:] * (size or (by_volume + 1) / 2)
-        shortlist = tilted[np.argsort(-survey.facing(tilted, 32)[:, RIGHT_WAY], kind="stable")[:32]]
-        best = max(best, _best_refined(survey, shortlist, 3), key=lambda found: found.score)
-    return best
+    best = _best_of(survey, np.concatenate([_rotations()[:_HEADINGS] * each for each in sizes]), 2, 1, size is None)
+    if best.merit < CONVINCING:
+        tilted = _rotations()[_HEADINGS:] * (size or by_volume**0.75)
+        shortlist = tilted[np.argsort(-survey.promise(tilted, 32), kind="stable")[:48]]
+        best = max(best, _best_of(survey, shortlist, 5, 2, size is None), key=_MERIT)
+    return read_body(survey, best.world_from_trunk, best.size)
 
 
-def judged(survey: Survey, world_from_trunk: np.ndarray, size: float, voxel_count: int) -> tuple[float, float]:
-    """The scores of an orientation and of its reverse. Each is asked both ways round, which halves the noise."""
-    ahead, behind = survey.facing(np.array([world_from_trunk, world_from_trunk @ HALF_TURN]) * size, voxel_count)
-    return (ahead[RIGHT_WAY] + behind[BACK_TO_FRONT]) / 2, (ahead[BACK_TO_FRONT] + behind[RIGHT_WAY]) / 2
+def same_but_for_front(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(max(np.trace(first.T @ second), np.trace(first.T @ second @ HALF_TURN)) > _ALIKE_TRACE)
 
 
-def _best_refined(survey: Survey, probes: np.ndarray, count: int) -> Orientation:
-    found: list[Orientation] = []
+def _best_of(survey: Survey, probes: np.ndarray, refined: int, finalists: int, free_size: bool) -> Reading:
+    """Refine the most promising guesses with the rough forest, and let the main one judge the best of those."""
     tried: list[np.ndarray] = []
-    for probe in probes[np.argsort(-survey.facing(probes, 128)[:, RIGHT_WAY], kind="stable")]:
+    found: list[tuple[float, np.ndarray, float]] = []
+    for probe in probes[np.argsort(-survey.promise(probes, 128), kind="stable")]:
         size = float(np.linalg.norm(probe[0]))
-        if all(np.trace(other.T @ probe) / size < 2.3 for other in tried):  # over 50 degrees from those
-            tried.append(probe / size)
-            found.append(_refined(survey, probe / size, size))
-            if len(found) == count or found[-1].score >= CONVINCING:
-                break
-    return max(found, key=lambda each: each.score)
+        if len(found) < refined and not any(same_but_for_front(other, probe / size) for other in tried):
+            tried.append(rotation := probe / size)
+            for _ in range(3):
+                joints_m, weights = rough_joints(survey, rotation, size)
+                rotation = trunk_or(joints_m, rotation)
+                if free_size:
+                    size = float(np.clip(body_size(bone_lengths(joints_m)), 0.88 * size, 1.12 * size))
+            found.append((log_votes(weights).mean(), rotation, size))
+    found.sort(key=lambda each: -each[0])
+    readings = [_right_way_round(survey, rotation, size) for _, rotation, size in found[:finalists]]
+    return max(readings, key=_MERIT)
 
 
-def _refined(survey: Survey, rotation: np.ndarray, size: float) -> Orientation:
-    """Let the joints that a guess gives correct it, then settle front and back."""
-    for _ in range(2):
-        for _ in range(2):
-            labels = survey.labels(rotation * size, 600)
-            joints_m = vote_modes(labels.votes, labels.starts, 1)[0][:, 0]
-            if np.isnan(better := trunk_rotation(np.ascontiguousarray(joints_m))).any():
-                break
-            rotation, size = better, float(np.clip(body_size(bone_lengths(joints_m)), 0.85 * size, 1.15 * size))
-        score, reverse_score = judged(survey, rotation, size, 1000)
-        if score >= reverse_score:
-            break
-        rotation, score = rotation @ HALF_TURN, reverse_score
-    return Orientation(rotation, size, score)
+def _right_way_round(survey: Survey, rotation: np.ndarray, size: float) -> Reading:
+    ahead = read_body(survey, rotation, size, COMPARED_VOXELS)
+    behind = read_body(survey, ahead.world_from_trunk @ HALF_TURN, size, COMPARED_VOXELS)
+    return max((ahead, behind), key=_MERIT)
 
 
 @cache

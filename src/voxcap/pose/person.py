@@ -8,21 +8,22 @@ import numpy as np
 from voxcap.motion.bones import bone_rotations
 from voxcap.motion.joints import JOINTS, PARENTS
 from voxcap.motion.skeleton import Skeleton
-from voxcap.pose.body_frame import HALF_TURN, trunk_rotation
+from voxcap.pose.body_frame import HALF_TURN
 from voxcap.pose.fit import fit_skeleton
 from voxcap.pose.limbs import choose_joints
 from voxcap.pose.limits import constrained
-from voxcap.pose.orientation import Orientation, find_orientation, judged
+from voxcap.pose.orientation import find_orientation, same_but_for_front
 from voxcap.pose.proportions import Proportions
-from voxcap.pose.proposals import MODES, part_centres, vote_modes
+from voxcap.pose.proposals import part_centres
+from voxcap.pose.reading import Reading, read_body
 from voxcap.pose.smoothing import CausalSmoother
-from voxcap.pose.survey import Labels, Survey
+from voxcap.pose.survey import Survey
 
-STILL_A_PERSON = 0.15  # the facing forest's score, below which the voxels are not taken for the person
-_DOUBTFUL = 0.42  # below this the orientation is searched for afresh
-_MAX_FRONT_EVIDENCE = 2.5
-_JUDGED_VOXELS = 200
-_RELABEL_TRACE = 1 + 2 * np.cos(np.radians(16))
+STILL_A_PERSON = 0.2  # the score below which the voxels are not taken for the person
+_CLEAR = 0.5  # above this a frame can teach their build
+_DOUBTFUL, _DROP = 0.55, 0.15  # a score this low, or this far below their usual one, starts a new search
+_SEARCH_GAP_S = 0.15
+_MAX_FRONT_EVIDENCE = 3.0
 _HALF_SURE_VOTES = 0.0022
 _UNKNOWN = np.full((len(JOINTS), 3), np.nan)
 
@@ -40,7 +41,7 @@ class Person:
     """What is known of someone from the frames so far."""
 
     identity: int
-    orientation: Orientation
+    reading: Reading
     proportions: Proportions
     litres: float
     seen_s: float
@@ -48,74 +49,83 @@ class Person:
     joints_m: np.ndarray | None = None
     smoother: CausalSmoother | None = None
     front_evidence: float = 0.0
+    usual_score: float = 0.0
+    searched_s: float = -np.inf
 
     def expected(self, time_s: float) -> np.ndarray:
         if self.smoother is not None:
             return self.smoother.expected(time_s)
         return _UNKNOWN if self.joints_m is None else self.joints_m
 
-    def measure_raw(self, survey: Survey, time_s: float, found: Orientation | None = None) -> Measurement | None:
+    def measure_raw(self, survey: Survey, time_s: float, found: Reading | None = None) -> Measurement | None:
         """The forests and mean shift alone. Nothing from earlier frames is used."""
-        self.orientation = found or find_orientation(survey)
-        if self.orientation.score < STILL_A_PERSON:
+        reading = found or find_orientation(survey)
+        if reading.score < STILL_A_PERSON:
             return None
-        labels = survey.labels(self.orientation.probe)
-        return self._seen(survey, time_s, Measurement(*part_centres(labels.points_m, labels.probabilities)))
+        centres = part_centres(reading.labels.points_m, reading.labels.probabilities)
+        return self._seen(survey, reading, time_s, Measurement(*centres))
 
-    def measure(self, survey: Survey, time_s: float, found: Orientation | None = None) -> Measurement | None:
-        """Joints fitted to this frame's voxels, or None if those do not look like a person."""
-        size, turned_round = self.proportions.size, False
-        rotation = (found or self.orientation).world_from_trunk
-        labels, modes = self._label(survey, rotation, size)
-        if np.trace(rotation.T @ (better := _trunk_of(modes[0][:, 0], rotation))) < _RELABEL_TRACE:
-            labels, modes = self._label(survey, better, size)
-        rotation = better
-        score, reverse_score = judged(survey, rotation, size, _JUDGED_VOXELS)
+    def measure(self, survey: Survey, time_s: float, found: Reading | None = None) -> Measurement | None:
+        """Joints fitted to this frame's voxels, or None if those do not look like a person.
 
-        if max(score, reverse_score) < _DOUBTFUL and found is None:
-            found = find_orientation(survey, size)
-            # The reverse of the present orientation has to win by evidence over time, below.
-            is_reverse = np.trace((rotation @ HALF_TURN).T @ found.world_from_trunk) > 2
-            if found.score > max(score, reverse_score) + 0.1 and not is_reverse:
-                rotation, score, reverse_score = found.world_from_trunk, found.score, 0.0
-                labels, modes = self._label(survey, rotation, size)
-                self.smoother = None
-        self.front_evidence = min(self.front_evidence + score - reverse_score, _MAX_FRONT_EVIDENCE)
-        if self.front_evidence < -0.1:
-            rotation, score, turned_round = rotation @ HALF_TURN, reverse_score, True
-            labels, modes = self._label(survey, rotation, size)
-            self.smoother, self.front_evidence = None, -self.front_evidence
-        if max(score, reverse_score) < STILL_A_PERSON or not modes[1].any():
+        `found` is the reading of someone who has just been found afresh.
+        """
+        if found is None:
+            reading = self._read_on(survey, time_s)
+        else:
+            reading, self.smoother, self.searched_s = found, None, time_s
+            self.front_evidence, self.usual_score = _MAX_FRONT_EVIDENCE / 10, found.score
+        if reading.score < STILL_A_PERSON:
             return None
+        # Nobody turns round between two frames, so it takes steady evidence over many to change front for back.
+        self.front_evidence = min(self.front_evidence + (0.0 if found else reading.frontness), _MAX_FRONT_EVIDENCE)
+        if turned_round := self.front_evidence < 0:
+            reading, self.smoother, self.front_evidence = (
+                read_body(survey, reading.world_from_trunk @ HALF_TURN, reading.size),
+                None,
+                _MAX_FRONT_EVIDENCE / 10,
+            )
 
         expected_m = _UNKNOWN if self.smoother is None else self.smoother.expected(time_s)
-        lengths_m = self.proportions.lengths_m
-        proposed_m, votes = choose_joints(*modes, expected_m, lengths_m, survey.body.blocks, survey.body.origin_m)
-        proposed_m = self.proportions.completed(proposed_m, rotation)
+        lengths_m, body, labels = self.proportions.lengths_m, survey.body, reading.labels
+        proposed_m, votes = choose_joints(
+            reading.modes_m, reading.weights, expected_m, lengths_m, body.blocks, body.origin_m
+        )
+        proposed_m = self.proportions.completed(proposed_m, reading.world_from_trunk)
         trust = votes**2 / (votes**2 + _HALF_SURE_VOTES**2)
-        joints_m = fit_skeleton(proposed_m, trust + 0.02, lengths_m, size, labels.points_m, labels.probabilities)
-        confidence = trust * _agreement(joints_m, proposed_m) * min(1.0, score / 0.6)
+        joints_m = fit_skeleton(
+            proposed_m, trust + 0.02, lengths_m, reading.size, labels.points_m, labels.probabilities
+        )
+        confidence = trust * _agreement(joints_m, proposed_m) * min(1.0, reading.score / 0.7)
         confidence = np.minimum(confidence, 0.35 + confidence[PARENTS.clip(0)])  # a limb is no surer than its root
-        if score > _DOUBTFUL:
+        if reading.score > _CLEAR:
             self.proportions.observe(proposed_m, confidence)
-        self.orientation = Orientation(_trunk_of(joints_m, rotation), size, score)
-        return self._seen(survey, time_s, Measurement(joints_m, confidence, turned_round))
+        return self._seen(survey, reading, time_s, Measurement(joints_m, confidence, turned_round))
 
     def smoothed(self, time_s: float, measurement: Measurement) -> np.ndarray:
         if self.smoother is None:
             self.smoother = CausalSmoother(time_s, measurement.joints_m)
         return self.smoother.update(time_s, measurement.joints_m, measurement.confidence)
 
-    def _seen(self, survey: Survey, time_s: float, measurement: Measurement) -> Measurement:
-        self.survey, self.seen_s, self.joints_m = survey, time_s, measurement.joints_m
-        if self.orientation.score > _DOUBTFUL:
+    def _read_on(self, survey: Survey, time_s: float) -> Reading:
+        """Start from the last frame's orientation, and search all others if that reads badly."""
+        reading = read_body(survey, self.reading.world_from_trunk, self.proportions.size)
+        # A search takes longer than a frame, so one that finds nothing better is not repeated at once.
+        if reading.score < max(_DOUBTFUL, self.usual_score - _DROP) and time_s >= self.searched_s + _SEARCH_GAP_S:
+            found = find_orientation(survey, self.proportions.size)
+            is_new = not same_but_for_front(reading.world_from_trunk, found.world_from_trunk)
+            if is_new and found.score > reading.score + 0.06:
+                self.smoother, self.front_evidence = None, _MAX_FRONT_EVIDENCE / 10
+                return found
+            self.searched_s = time_s + (3 * _SEARCH_GAP_S if reading.score > self.usual_score - _DROP else 0.0)
+        return reading
+
+    def _seen(self, survey: Survey, reading: Reading, time_s: float, measurement: Measurement) -> Measurement:
+        self.survey, self.reading, self.seen_s, self.joints_m = survey, reading, time_s, measurement.joints_m
+        self.usual_score += 0.1 * (reading.score - self.usual_score)
+        if reading.score > _CLEAR:
             self.litres += 0.03 * (survey.body.voxel_count / 1000 - self.litres)
         return measurement
-
-    @staticmethod
-    def _label(survey: Survey, rotation: np.ndarray, size: float) -> tuple[Labels, tuple[np.ndarray, np.ndarray]]:
-        labels = survey.labels(rotation * size)
-        return labels, vote_modes(labels.votes, labels.starts, MODES)
 
 
 def finished_skeleton(
@@ -135,8 +145,3 @@ def finished_skeleton(
 
 def _agreement(first_m: np.ndarray, second_m: np.ndarray) -> np.ndarray:
     return 1 / (1 + ((first_m - second_m) ** 2).sum(axis=1) / 0.08**2)
-
-
-def _trunk_of(joints_m: np.ndarray, fallback: np.ndarray) -> np.ndarray:
-    rotation = trunk_rotation(np.ascontiguousarray(joints_m))
-    return fallback if np.isnan(rotation).any() else rotation

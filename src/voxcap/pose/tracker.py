@@ -77,7 +77,7 @@ class Tracker:
         for person in self._measured:
             if survey := person.survey:
                 voxels = survey.body.voxels() if dense else survey.sample
-                parts = survey.parts_of(person.orientation.probe, voxels)
+                parts = survey.parts_of(person.reading.probe, person.reading.roots, voxels)
                 labelled.append(LabelledVoxels(person.identity, survey.body.centres_m(voxels), parts))
         return labelled
 

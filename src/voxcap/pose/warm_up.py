@@ -36,7 +36,7 @@ def warm_up(model: Model) -> None:
     disagreeing_sensor(rig, foreground.people_points(frames))
     body = segments.body(np.arange(len(segments.cells)))
     survey = Survey(model, body)
-    labels = survey.labels(find_orientation(survey).probe)
+    labels = find_orientation(survey).labels
     part_centres(labels.points_m, labels.probabilities)
     choose_joints(*vote_modes(labels.votes, labels.starts, MODES), joints_m, BONE_LENGTHS_M, body.blocks, body.origin_m)
     joints_m = fit_skeleton(joints_m, trust, BONE_LENGTHS_M, 1.0, labels.points_m, labels.probabilities)

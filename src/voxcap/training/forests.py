@@ -1,6 +1,6 @@
-"""Growing a model's trees, each as a job of its own."""
+"""Making a model's trees and referee, each piece as a job of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -11,49 +11,95 @@ from voxcap.archive import read_archive, write_archive
 from voxcap.pose.features import random_offsets
 from voxcap.pose.forest import Forest, Tree
 from voxcap.pose.model import CLASS_COUNTS, Model
+from voxcap.pose.referee import Referee
 from voxcap.training.dataset import Dataset
+from voxcap.training.refereeing import fit_referee, held_out, judged_guesses
 from voxcap.training.settings import Settings
 from voxcap.training.tree import train_tree
 from voxcap.training.workshop import Job, Workshop
 
-_TREE_KIND, _MAX_TREE_BYTES = "training tree", 200_000_000
-
-
-def tree_jobs(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -> dict[str, list[Job]]:
-    # A tree does not depend on how many others there are, so forests of different sizes share theirs.
-    own = replace(settings, trees=1, facing_trees=1)
-    names = [chunk.name for chunk in dataset.chunks]
-    return {
-        kind: [
-            Job(workshop.path_for("tree", names, own, seed, kind, i), _grow, (kind, dataset.chunks, own, seed, i))
-            for i in range(count)
-        ]
-        for kind, count in (("parts", settings.trees), ("facing", settings.facing_trees))
-    }
+_PIECE_KIND, _MAX_PIECE_BYTES = "piece of a model", 200_000_000
+_CHUNKS_PER_JUDGING_JOB = 8
+# Each stage learns from what the ones before it make of the data.
+_STAGES = (
+    ("growing rough trees", "tree", ["rough"]),
+    ("growing trees", "tree", ["parts", "facing"]),
+    ("judging guesses", "batch", ["guesses"]),
+    ("training the referee", "network", ["referee"]),
+)
+Paths = Mapping[str, Sequence[Path]]
 
 
 def grow_models(workshop: Workshop, plans: Sequence[tuple[Dataset, Settings]], seed: int) -> None:
-    """Grow the trees of all these models, for `assemble_model` to pick up."""
-    jobs = [job for plan in plans for forest in tree_jobs(workshop, *plan, seed).values() for job in forest]
-    workshop.run(jobs, "growing trees", "tree", heavy=True)
+    """Make the pieces of all these models, for `assemble_model` to pick up."""
+    jobs = [_jobs(workshop, *plan, seed) for plan in plans]
+    for title, unit, kinds in _STAGES:
+        workshop.run([job for by_kind in jobs for kind in kinds for job in by_kind[kind]], title, unit, heavy=True)
 
 
 def assemble_model(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -> Model:
-    forests = {
-        kind: Forest(
-            [Tree(**read_archive(job.path, _TREE_KIND, 1, _MAX_TREE_BYTES)[1]) for job in jobs], CLASS_COUNTS[kind]
-        )
-        for kind, jobs in tree_jobs(workshop, dataset, settings, seed).items()
-    }
     record = {"voxcap": __version__, "settings": asdict(settings), "seed": seed, "data": dataset.description}
-    return Model(_offsets(settings, seed), **forests, record=record)
+    return replace(_model_of(_paths(_jobs(workshop, dataset, settings, seed)), settings, seed), record=record)
 
 
-def _offsets(settings: Settings, seed: int) -> np.ndarray:
-    return random_offsets(settings.offset_range_cm, np.random.default_rng([seed, 0]))
+def _jobs(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -> dict[str, list[Job]]:
+    spare = held_out(dataset.chunks)
+    chunks = [chunk for chunk in dataset.chunks if chunk not in spare]
+    # A tree does not depend on how many siblings it has, so forests of different sizes share theirs.
+    own, names = replace(settings, trees=1), [chunk.name for chunk in chunks]
+    jobs: dict[str, list[Job]] = {}
+    for kind in CLASS_COUNTS:
+        rough = {"rough": [job.path for job in jobs.get("rough", [])]}
+        jobs[kind] = [
+            Job(workshop.path_for("tree", names, own, seed, kind, i), _grow, (kind, chunks, rough, own, seed, i))
+            for i in range(settings.trees if kind == "parts" else settings.small_trees)
+        ]
+    trees, jobs["guesses"] = _paths(jobs), []
+    for start in range(0, len(spare), _CHUNKS_PER_JUDGING_JOB):
+        some = spare[start : start + _CHUNKS_PER_JUDGING_JOB]
+        path = workshop.path_for("guesses", names, [chunk.name for chunk in some], settings, seed)
+        jobs["guesses"].append(Job(path, _judge, (some, trees, settings, seed, start)))
+    guesses = [job.path for job in jobs["guesses"]]
+    path = workshop.path_for("referee", [each.name for each in guesses])
+    return jobs | {"referee": [Job(path, _fit, (guesses, seed))] if guesses else []}
 
 
-def _grow(path: Path, kind: str, chunks: Sequence[Path], settings: Settings, seed: int, index: int) -> None:
+def _paths(jobs: Mapping[str, Sequence[Job]]) -> Paths:
+    return {kind: [job.path for job in own] for kind, own in jobs.items()}
+
+
+def _read(path: Path) -> dict[str, np.ndarray]:
+    return read_archive(path, _PIECE_KIND, 1, _MAX_PIECE_BYTES)[1]
+
+
+def _write(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    write_archive(path, _PIECE_KIND, 1, {}, arrays, compress=False)
+
+
+def _model_of(paths: Paths, settings: Settings, seed: int) -> Model:
+    """With whichever pieces there are so far."""
+    forests = {
+        kind: Forest([Tree(**_read(path)) for path in paths.get(kind, [])], count)
+        for kind, count in CLASS_COUNTS.items()
+    }
+    referee = next((Referee(**_read(path)) for path in paths.get("referee", [])), None)
+    offsets_cm = random_offsets(settings.offset_range_cm, np.random.default_rng([seed, 0]))
+    return Model(offsets_cm, **forests, record={}, referee=referee)
+
+
+def _grow(
+    path: Path, kind: str, chunks: Sequence[Path], rough: Paths, settings: Settings, seed: int, index: int
+) -> None:
     tree_seed = [seed, 3 + list(CLASS_COUNTS).index(kind), index]
-    tree = train_tree(kind, chunks, _offsets(settings, seed), settings, tree_seed)
-    write_archive(path, _TREE_KIND, 1, {}, tree._asdict(), compress=False)
+    _write(path, train_tree(kind, chunks, _model_of(rough, settings, seed), settings, tree_seed)._asdict())
+
+
+def _judge(path: Path, chunks: Sequence[Path], trees: Paths, settings: Settings, seed: int, index: int) -> None:
+    summaries, classes = judged_guesses(_model_of(trees, settings, seed), chunks, [seed, 6, index])
+    _write(path, {"summaries": summaries, "classes": classes})
+
+
+def _fit(path: Path, guesses: Sequence[Path], seed: int) -> None:
+    pieces = [_read(each) for each in guesses]
+    summaries, classes = (np.concatenate([piece[name] for piece in pieces]) for name in ("summaries", "classes"))
+    _write(path, fit_referee(summaries, classes, seed)._asdict())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from voxcap.compiled import kernel
-from voxcap.pose.features import OFFSETS_PER_FEATURE, bit_at
+from voxcap.pose.features import OFFSETS_PER_FEATURE, answer
 from voxcap.pose.forest import LEAF_BYTES, Tree
 from voxcap.training.split import MAX_SEARCH_SAMPLES, choose_split
 
@@ -15,14 +15,23 @@ _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorde
 
 
 @kernel
-def record_answers(bits: np.ndarray, steps: np.ndarray, positions: np.ndarray, table: np.ndarray) -> None:
-    """Row i of `table` gets one bit for each of `steps`, asked from voxel i."""
+def record_answers(
+    bits: np.ndarray,
+    steps: np.ndarray,
+    positions: np.ndarray,
+    context: np.ndarray,
+    questions: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Row i of `table` gets one bit for each of `questions`, asked of voxel i."""
     for i in range(len(positions)):
         position = np.int64(positions[i])
         for column in range(table.shape[1]):
             byte = np.uint64(0)
             for k in range(8):
-                byte |= bit_at(bits, position + steps[np.uint64(8 * column + k)]) << np.uint64(k)
+                byte |= answer(
+                    np.uint64(questions[np.uint64(8 * column + k)]), bits, steps, position, context, i
+                ) << np.uint64(k)
             table[i, column] = byte
 
 

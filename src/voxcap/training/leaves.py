@@ -28,7 +28,8 @@ class LeafTotals:
         best = np.argsort(-counts, axis=1, kind="stable")[:, :LEAF_CLASSES]
         shares = np.take_along_axis(counts, best, axis=1) / (counts.sum(axis=1, keepdims=True) + 0.5)
         shares = np.rint(shares * 255 / _BYTE_STEP) * _BYTE_STEP
-        leaves[:, :VOTES_AT:2], leaves[:, 1:VOTES_AT:2] = best * (shares > 0), shares
+        end = 2 * best.shape[1]
+        leaves[:, :end:2], leaves[:, 1:end:2] = best * (shares > 0), shares
         if self._totals.shape[2] > 1:
             _encode_votes(self._totals, leaves)
         return np.ascontiguousarray(leaves.T)

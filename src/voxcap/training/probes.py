@@ -1,73 +1,97 @@
-"""The questions that a forest is trained on: voxels of an example, asked in a guess at its trunk's frame."""
+"""What a forest is trained on: voxels of an example, asked in a guess at its trunk's frame."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from voxcap.pose.body_frame import HALF_TURN, MAX_SIZE, body_size, bone_lengths, trunk_rotation
-from voxcap.pose.model import BACK_TO_FRONT, RIGHT_WAY, WRONG
+from voxcap.pose.model import Model
 from voxcap.pose.parts import OTHER, PART_JOINTS
+from voxcap.pose.reading import ROUGH_VOXELS, settle
+from voxcap.pose.referee import BACK_TO_FRONT, RIGHT_WAY, WRONG
+from voxcap.pose.survey import Survey
 from voxcap.training.examples import Example
 
-_VOXELS_PER_PART_PROBE = 500
-_FACING_CLASSES = np.array([RIGHT_WAY, BACK_TO_FRONT, RIGHT_WAY, BACK_TO_FRONT, WRONG, WRONG])
+_TURN_ERROR_RAD, _SIZE_ERROR = np.radians([6, 6, 10]), 0.04
+_SAME_WAY_COSINE = np.cos(np.radians(45))
 _UPSIDE_DOWN = np.diag([1.0, -1.0, -1.0])
+_MAX_FACING_VOXELS = 400
+_FURNITURE_GUESSES = 6
 
 
 class Probe(NamedTuple):
-    """`to_joints_cm` is (N, 6) int8 in the probe's frame for body parts, and (N, 0) for facing."""
+    """`asked` is from `Survey.asked`. `to_joints_cm` is (N, 6) int8 in the probe's frame, or (N, 0) for facing."""
 
-    world_from_probe: np.ndarray
-    voxels: np.ndarray
+    asked: tuple[np.ndarray, ...]
     classes: np.ndarray
     to_joints_cm: np.ndarray
 
 
-def part_probes(example: Example, picks: np.ndarray, rng: np.random.Generator) -> Iterator[Probe]:
-    """The frame is a little off, and now and then well off, as the previous frame's or a search's is."""
-    if not example.is_person:
+def true_frame(example: Example) -> tuple[np.ndarray | None, float]:
+    """The trunk's rotation, which furniture lacks, and the size."""
+    return trunk_rotation(example.joints_m) if example.is_person else None, body_size(bone_lengths(example.joints_m))
+
+
+def probes_of(
+    kind: str, model: Model, example: Example, picks: np.ndarray, rng: np.random.Generator
+) -> Iterator[Probe]:
+    """The picked voxels, for the "rough", "parts" or "facing" forest.
+
+    The later two learn from what the model's rough forest really finds. Given true shoulders and hips, the facing
+    forest would learn to read the answer off those, and then agree with any guess.
+    """
+    survey = Survey(model, example.body, example.voxels[:ROUGH_VOXELS])
+    trunk, size = true_frame(example)
+    if kind == "facing":
+        yield from _facing_probes(survey, trunk, size, example.voxels[picks], rng)
         return
-    trunk, size = trunk_rotation(example.joints_m), body_size(bone_lengths(example.joints_m))
-    for start in range(0, len(picks), _VOXELS_PER_PART_PROBE):
-        some = picks[start : start + _VOXELS_PER_PART_PROBE]
-        roughness = 2.2 if rng.random() < 0.2 else 1.0
-        guess = _roughly(trunk, size, np.array([5, 5, 8]) * roughness, 0.035 * roughness, rng)
-        voxels, parts = example.voxels[some], example.parts[some]
-        to_joints_m = example.joints_m[PART_JOINTS[parts]] - example.body.centres_m(voxels)[:, None]
-        to_joints_cm = 100 * to_joints_m.reshape(-1, 3) @ np.linalg.inv(guess).T
-        to_joints_cm = np.rint(to_joints_cm.reshape(-1, 6) * (parts != OTHER)[:, None]).clip(-100, 100)
-        yield Probe(guess, voxels, parts, to_joints_cm.astype(np.int8))
+    rotation, size = _roughly(_any_way(rng) if trunk is None else trunk, size, rng)
+    rotation, roots = (rotation, None) if kind == "rough" else settle(survey, rotation, size)[:2]
+    if trunk is None or facing_class(trunk, rotation) == RIGHT_WAY or roots is None:
+        voxels, parts = example.voxels[picks], example.parts[picks]
+        to_joints_m = np.nan_to_num(example.joints_m)[PART_JOINTS[parts]] - example.body.centres_m(voxels)[:, None]
+        to_joints_cm = (to_joints_m.reshape(-1, 3) @ rotation).reshape(-1, 6) * (100 / size * (parts != OTHER)[:, None])
+        yield Probe(
+            survey.asked(rotation * size, roots, voxels), parts, np.rint(to_joints_cm).clip(-100, 100).astype(np.int8)
+        )
 
 
-def facing_probes(example: Example, picks: np.ndarray, rng: np.random.Generator) -> Iterator[Probe]:
-    """Right, back to front and wrong guesses in equal numbers. Every guess at furniture is wrong."""
-    trunk = trunk_rotation(example.joints_m) if example.is_person else np.eye(3)
-    size = body_size(bone_lengths(example.joints_m))
-    for label, some in zip(rng.permutation(_FACING_CLASSES), np.array_split(picks, len(_FACING_CLASSES)), strict=True):
-        if label == WRONG or not example.is_person:
-            label, guess = WRONG, _roughly(trunk @ _wrong_turn(example.is_person, rng), size, np.full(3, 6), 0.12, rng)
-        else:
-            turned = trunk @ HALF_TURN if label == BACK_TO_FRONT else trunk
-            guess = _roughly(turned, size, np.array([9, 9, 12]), 0.06, rng)
-        yield Probe(guess, example.voxels[some], np.full(len(some), label, np.uint8), np.empty((len(some), 0), np.int8))
+def _facing_probes(
+    survey: Survey, trunk: np.ndarray | None, size: float, voxels: np.ndarray, rng: np.random.Generator
+) -> Iterator[Probe]:
+    voxels = voxels[: min(int(len(voxels) / 2.5 + rng.random()), _MAX_FACING_VOXELS)]
+    for guess, own_size in facing_guesses(trunk, size, 0.5, rng):
+        rotation, roots, _ = settle(survey, guess, own_size)
+        classes = np.full(len(voxels), facing_class(trunk, rotation), np.uint8)
+        yield Probe(survey.asked(rotation * own_size, roots, voxels), classes, np.empty((len(voxels), 0), np.int8))
 
 
-def _wrong_turn(is_person: bool, rng: np.random.Generator) -> np.ndarray:
-    """Mostly the mistakes that are easy to make: head for feet, and side for front."""
-    while True:
-        chance, heading = rng.random(), Rotation.from_rotvec([0, 0, rng.uniform(0, 2 * np.pi)]).as_matrix()
-        if chance < 0.25:
-            turn = _UPSIDE_DOWN @ (HALF_TURN if chance < 0.1 else np.eye(3) if chance < 0.2 else heading)
-        else:
-            turn = heading if chance < 0.45 else Rotation.from_quat(rng.normal(size=4)).as_matrix()
-        if not is_person or max(np.trace(turn), np.trace(turn @ HALF_TURN)) < 1 + 2 * np.cos(np.radians(50)):
-            return turn
+def facing_guesses(
+    trunk: np.ndarray | None, size: float, wrong_share: float, rng: np.random.Generator
+) -> list[tuple[np.ndarray, float]]:
+    """Rotations and sizes: a right and a reversed one, and at times a wrong one. `trunk` is None for furniture."""
+    if trunk is None:
+        return [(_any_way(rng), rng.uniform(0.65, 1.1)) for _ in range(_FURNITURE_GUESSES)]
+    guesses = [trunk, trunk @ HALF_TURN]
+    if rng.random() < wrong_share:
+        guesses.append(guesses[rng.integers(2)] @ _UPSIDE_DOWN if rng.random() < 0.5 else _any_way(rng))
+    return [_roughly(guess, size, rng) for guess in guesses]
 
 
-def _roughly(
-    rotation: np.ndarray, size: float, degrees: np.ndarray, size_spread: float, rng: np.random.Generator
-) -> np.ndarray:
-    error = Rotation.from_rotvec(np.radians(rng.normal(0, degrees))).as_matrix()
-    return rotation @ error * min(size * np.exp(rng.normal(0, size_spread)), MAX_SIZE)
+def facing_class(trunk: np.ndarray | None, guess: np.ndarray) -> int:
+    if trunk is None or min(trunk[:, 2] @ guess[:, 2], abs(backs := trunk[:, 1] @ guess[:, 1])) < _SAME_WAY_COSINE:
+        return WRONG
+    return RIGHT_WAY if backs > 0 else BACK_TO_FRONT
+
+
+def _any_way(rng: np.random.Generator) -> np.ndarray:
+    return cv2.Rodrigues(rng.normal(0, [0, 0, 3] if rng.random() < 0.4 else [2, 2, 2]))[0]
+
+
+def _roughly(rotation: np.ndarray, size: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+    """A little off, and now and then well off, as the previous frame's or a search's guess is."""
+    roughness = 2.2 if rng.random() < 0.25 else 1.0
+    error = cv2.Rodrigues(rng.normal(0, roughness * _TURN_ERROR_RAD))[0]
+    return rotation @ error, min(size * np.exp(rng.normal(0, roughness * _SIZE_ERROR)), MAX_SIZE)

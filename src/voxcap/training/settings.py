@@ -12,7 +12,8 @@ class Settings:
     """How the forests are grown.
 
     Attributes:
-        trees, facing_trees: in the body-part forest, and in the one that judges orientation.
+        trees: in the main body-part forest.
+        small_trees: in each of the rough and facing forests.
         depth: the most splits from a root to a leaf.
         candidates: offsets tried for each of a feature's five places.
         voxel_share: the share of each body's voxels that a tree is grown on.
@@ -21,7 +22,7 @@ class Settings:
     """
 
     trees: int
-    facing_trees: int
+    small_trees: int
     depth: int
     candidates: int
     voxel_share: float
@@ -31,7 +32,7 @@ class Settings:
     def __post_init__(self) -> None:
         ranges = {
             "trees": (1, MAX_TREES),
-            "facing_trees": (1, MAX_TREES),
+            "small_trees": (1, MAX_TREES),
             "depth": (1, 200),
             "candidates": (1, BANK_SIZE),
             "voxel_share": (1e-5, 1),
@@ -45,12 +46,12 @@ class Settings:
 
 PRESETS = {
     "quick": Settings(
-        trees=2, facing_trees=2, depth=25, candidates=128, voxel_share=0.01, offset_range_cm=70, min_impurity=10
+        trees=2, small_trees=2, depth=25, candidates=128, voxel_share=0.01, offset_range_cm=70, min_impurity=10
     ),
     "paper": Settings(
-        trees=3, facing_trees=3, depth=50, candidates=1500, voxel_share=0.15, offset_range_cm=70, min_impurity=10
+        trees=3, small_trees=3, depth=50, candidates=1500, voxel_share=0.15, offset_range_cm=70, min_impurity=10
     ),
     "default": Settings(
-        trees=4, facing_trees=3, depth=50, candidates=512, voxel_share=0.001, offset_range_cm=70, min_impurity=16
+        trees=4, small_trees=2, depth=50, candidates=512, voxel_share=0.001, offset_range_cm=70, min_impurity=14
     ),
 }

@@ -6,77 +6,76 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.errors import VoxcapError
-from voxcap.pose.features import BANK_SIZE, BitGrid, bit_grid, offset_steps
+from voxcap.pose.features import BANK_SIZE, QUESTIONS
 from voxcap.pose.forest import Forest, Tree, walk
-from voxcap.pose.model import CLASS_COUNTS
+from voxcap.pose.model import CLASS_COUNTS, Model
 from voxcap.training.examples import chunk_totals, read_chunk
 from voxcap.training.grow import grow_splits, record_answers
 from voxcap.training.leaves import LeafTotals
-from voxcap.training.probes import Probe, facing_probes, part_probes
+from voxcap.training.probes import Probe, probes_of
 from voxcap.training.settings import Settings
 
 MAX_TABLE_BYTES = 1_200_000_000  # beyond this a tree is grown on a smaller share of the voxels
 _MAX_LEAVES = 600_000
-_FACING_SHARE = 0.7  # three classes need fewer voxels than 33
+# The two small forests need less: half the voxels, from at most this many chunks a tree.
+_SMALL_FOREST_CHUNKS = {"rough": 400, "facing": 250}
 
 
-def train_tree(
-    kind: str, chunks: Sequence[Path], offsets_cm: np.ndarray, settings: Settings, seed: Sequence[int]
-) -> Tree:
-    """A tree of the "parts" or "facing" forest.
+def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settings, seed: Sequence[int]) -> Tree:
+    """A tree of the "rough", "parts" or "facing" forest. `model` has the offsets, and for the later two the rough forest.
 
     The splits are chosen on a share of the voxels. The leaves are then filled from all labelled voxels, in new guesses
     at the frame, so that they do not inherit the luck of the splits.
     """
     rng = np.random.default_rng(seed)
-    tree = _grow(kind, chunks, offsets_cm, settings, rng)
-    forest = Forest([tree], CLASS_COUNTS[kind])
-    totals = LeafTotals(len(forest.leaves), forest.class_count, with_votes=kind == "parts")
-    for grid, probe in _probes(kind, chunks, settings, None, rng):
-        steps = offset_steps(offsets_cm, probe.world_from_probe, grid.strides)
-        reached = walk(forest.nodes, forest.roots, grid.bits, steps, grid.positions(probe.voxels))
-        totals.add(reached[0], probe.classes, probe.to_joints_cm)
-    return tree._replace(leaves=totals.encoded())
+    totals_by_chunk = np.array([chunk_totals(chunk) for chunk in chunks]).reshape(-1, 2)
+    wanted = settings.voxel_share * totals_by_chunk[:, 1].sum()
+    chosen = np.arange(len(chunks))
+    if kind != "parts":
+        chosen, wanted = np.sort(rng.permutation(chosen)[: _SMALL_FOREST_CHUNKS[kind]]), wanted / 2
+    chunks, example_count = [chunks[i] for i in chosen], int(totals_by_chunk[chosen, 0].sum())
 
-
-def _grow(
-    kind: str, chunks: Sequence[Path], offsets_cm: np.ndarray, settings: Settings, rng: np.random.Generator
-) -> Tree:
-    # Each tree takes its own part of the bank, which halves the table and makes the trees differ.
-    columns = min(
-        BANK_SIZE, max(512, 4 * -(-settings.candidates // 8) * 8), max(BANK_SIZE // 2, -(-settings.candidates // 8) * 8)
-    )
-    own = rng.permutation(BANK_SIZE)[:columns].astype(np.uint16)
-    own_offsets_cm = np.ascontiguousarray(offsets_cm[:, own])
-    examples, voxels = np.sum([chunk_totals(chunk) for chunk in chunks], axis=0)
-    wanted = min(settings.voxel_share * voxels, MAX_TABLE_BYTES / max(columns // 8, 256))
-    wanted *= 1 if kind == "parts" else _FACING_SHARE
-    capacity = int(wanted) + examples
-    table, classes = np.empty((capacity, columns // 8), np.uint8), np.empty(capacity, np.uint8)
-    to_joints_cm, filled = np.empty((capacity, 6 if kind == "parts" else 0), np.int8), 0
-    for grid, probe in _probes(kind, chunks, settings, wanted / max(examples, 1), rng):
-        rows = slice(filled, filled := filled + len(probe.classes))
-        steps = offset_steps(own_offsets_cm, probe.world_from_probe, grid.strides)
-        record_answers(grid.bits, steps, grid.positions(probe.voxels), table[rows])
-        classes[rows], to_joints_cm[rows] = probe.classes, probe.to_joints_cm
-    if not filled:
-        raise VoxcapError("There are no labelled voxels to train on. Give more frames, or a larger share of voxels.")
-    min_impurity = max(settings.min_impurity, filled / _MAX_LEAVES)
-    tree = grow_splits(
-        table[:filled], classes[:filled], to_joints_cm[:filled], settings.depth, settings.candidates, min_impurity, rng
-    )
-    return tree._replace(offsets=own[tree.offsets])
-
-
-def _probes(
-    kind: str, chunks: Sequence[Path], settings: Settings, per_example: float | None, rng: np.random.Generator
-) -> Iterator[tuple[BitGrid, Probe]]:
-    ask = part_probes if kind == "parts" else facing_probes
-    for chunk in chunks:
-        for example in read_chunk(chunk):
+    def probes(per_example: float | None = None) -> Iterator[Probe]:
+        for example in (example for chunk in chunks for example in read_chunk(chunk)):
             picks = np.arange(len(example.parts))
             if per_example is not None:
                 picks = rng.permutation(picks)[: int(per_example + rng.random())]
-            grid = bit_grid(example.body, settings.offset_range_cm)
-            for probe in ask(example, picks, rng):
-                yield grid, probe
+            yield from probes_of(kind, model, example, picks, rng)
+
+    questions = _own_questions(kind, settings.candidates, rng)
+    wanted = min(wanted, MAX_TABLE_BYTES / max(len(questions) // 8, 256))
+    tree = _grow(probes(wanted / max(example_count, 1)), int(wanted) + example_count, questions, settings, rng)
+    forest = Forest([tree], CLASS_COUNTS[kind])
+    totals = LeafTotals(len(forest.leaves), forest.class_count, with_votes=kind != "facing")
+    for probe in probes():
+        totals.add(walk(forest.nodes, forest.roots, *probe.asked)[0], probe.classes, probe.to_joints_cm)
+    return tree._replace(leaves=totals.encoded())
+
+
+def _own_questions(kind: str, candidates: int, rng: np.random.Generator) -> np.ndarray:
+    """Each tree takes its own part of the bank, in random order, which shrinks the table and makes the trees differ."""
+    context = np.arange(BANK_SIZE, BANK_SIZE if kind == "rough" else QUESTIONS)
+    count = 8 * -(-max(candidates, min(4 * candidates, 1536), 768) // 8)
+    return rng.permutation(np.append(rng.permutation(BANK_SIZE)[:count], context)).astype(np.uint16)
+
+
+def _grow(
+    probes: Iterator[Probe],
+    capacity: int,
+    questions: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Tree:
+    table, filled, classes, to_joints_cm = np.empty((capacity, len(questions) // 8), np.uint8), 0, [], []
+    for probe in probes:
+        if filled + len(probe.classes) > capacity:
+            break
+        record_answers(*probe.asked, questions, table[filled : filled + len(probe.classes)])
+        filled += len(probe.classes)
+        classes.append(probe.classes)
+        to_joints_cm.append(probe.to_joints_cm)
+    if not filled:
+        raise VoxcapError("There are no labelled voxels to train on. Give more frames, or a larger share of voxels.")
+    limits = settings.depth, settings.candidates, max(settings.min_impurity, filled / _MAX_LEAVES)
+    tree = grow_splits(table[:filled], np.concatenate(classes), np.concatenate(to_joints_cm), *limits, rng)
+    return tree._replace(offsets=questions[tree.offsets])

@@ -55,12 +55,11 @@ def score_model(model: Model, dataset: Dataset) -> HeldOutScore:
     for index, example in enumerate(people):
         if index % stride == 0:
             survey = Survey(model, example.body)
-            probe = find_orientation(survey).probe
-            labels = survey.labels(probe)
+            reading = find_orientation(survey)
             true_parts.append(example.parts[:_TEST_VOXELS])
-            found_parts.append(survey.parts_of(probe, example.voxels[:_TEST_VOXELS]))
+            found_parts.append(survey.parts_of(reading.probe, reading.roots, example.voxels[:_TEST_VOXELS]))
             true_m.append(example.joints_m)
-            found_m.append(part_centres(labels.points_m, labels.probabilities)[0])
+            found_m.append(part_centres(reading.labels.points_m, reading.labels.probabilities)[0])
     true, found, zeros = np.concatenate(true_parts), np.concatenate(found_parts), np.zeros(len(true_m))
     scores = Scores(times_s=zeros, people=zeros, estimate_m=np.array(found_m), reference_m=np.array(true_m))
     confusion = confusion_matrix(true, found, labels=range(len(PARTS)))

@@ -1,0 +1,93 @@
+"""Running the forests in turn from one guess at the trunk's orientation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from voxcap.motion.joints import PELVIS
+from voxcap.pose.body_frame import trunk_rotation
+from voxcap.pose.context import LIMB_ROOTS, Roots
+from voxcap.pose.proposals import MODES, vote_modes
+from voxcap.pose.referee import BACK_TO_FRONT, RIGHT_WAY, WRONG, rule_of_thumb, summarise
+from voxcap.pose.survey import SAMPLED_VOXELS, Labels, Survey
+
+ROUGH_VOXELS, COMPARED_VOXELS = 500, 1000
+_FACING_VOXELS = 400
+_SETTLED_TRACE = 1 + 2 * np.cos(np.radians(18))
+
+
+class Reading(NamedTuple):
+    """What the forests make of a body in one orientation.
+
+    Attributes:
+        modes_m, weights: each joint's clusters of votes, (20, modes, 3) and (20, modes).
+        summary, log_chances: what the referee was told, and its answer.
+    """
+
+    world_from_trunk: np.ndarray
+    size: float
+    roots: Roots
+    labels: Labels
+    modes_m: np.ndarray
+    weights: np.ndarray
+    summary: np.ndarray
+    log_chances: np.ndarray
+
+    @property
+    def probe(self) -> np.ndarray:
+        return self.world_from_trunk * self.size
+
+    @property
+    def score(self) -> float:
+        """The chance that this is a person the right way up, front and back aside."""
+        return float(-np.expm1(self.log_chances[WRONG]))
+
+    @property
+    def frontness(self) -> float:
+        """From 1 for plainly the right way round to -1 for plainly back to front."""
+        return float(np.exp(self.log_chances[RIGHT_WAY]) - np.exp(self.log_chances[BACK_TO_FRONT]))
+
+    @property
+    def merit(self) -> float:
+        """The log odds of being right in every way."""
+        return float(self.log_chances[RIGHT_WAY] - np.logaddexp(*self.log_chances[[BACK_TO_FRONT, WRONG]]))
+
+
+def rough_joints(survey: Survey, rotation: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """The rough forest's joints (20, 3), and the weight of votes for each."""
+    labels = survey.labels(rotation * size, None, ROUGH_VOXELS)
+    modes_m, weights = vote_modes(labels.votes, labels.starts, 1)
+    return modes_m.reshape(-1, 3), weights[:, 0]
+
+
+def settle(survey: Survey, rotation: np.ndarray, size: float) -> tuple[np.ndarray, Roots, np.ndarray]:
+    """The rough forest finds the shoulders and hips, which correct the guess and guide the later forests."""
+    for _ in range(2):
+        joints_m, weights = rough_joints(survey, rotation, size)
+        guess, rotation = rotation, trunk_or(joints_m, rotation)
+        if np.trace(guess.T @ rotation) > _SETTLED_TRACE:
+            break
+    return rotation, survey.roots(joints_m[LIMB_ROOTS]), weights
+
+
+def read_body(survey: Survey, rotation: np.ndarray, size: float, voxel_count: int = SAMPLED_VOXELS) -> Reading:
+    rotation, roots, rough_weights = settle(survey, rotation, size)
+    labels = survey.labels(rotation * size, roots, voxel_count)
+    modes_m, weights = vote_modes(labels.votes, labels.starts, MODES)
+    some = slice(None, None, max(1, len(labels.voxels) // _FACING_VOXELS))
+    summary = summarise(
+        (modes_m[:, 0] - modes_m[PELVIS, 0]) @ rotation / size,
+        weights[:, 0],
+        rough_weights,
+        labels.probabilities[some],
+        survey.facing(rotation * size, roots, labels.voxels[some]),
+        survey.litres / size**3,
+    )
+    referee = survey.model.referee
+    log_chances = rule_of_thumb(summary) if referee is None else referee.log_chances(summary)
+    return Reading(rotation, size, roots, labels, modes_m, weights, summary, log_chances)
+
+
+def trunk_or(joints_m: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    rotation = trunk_rotation(joints_m)
+    return fallback if np.isnan(rotation[0, 0]) else rotation
