@@ -13,6 +13,7 @@ Result = TypeVar("Result")
 
 # Fast arithmetic, short of assuming that NaN and infinity never occur: NaN marks a missing joint.
 _FAST_MATH = {"nsz", "arcp", "contract", "reassoc"}
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -27,7 +28,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def thread_count() -> int:
     """Threads for one frame's work: the cores at hand, at most 4, or `VOXCAP_THREADS`."""
     asked = os.environ.get("VOXCAP_THREADS", "")
-    return max(1, int(asked)) if asked.isdecimal() else min(4, numba.config.NUMBA_DEFAULT_NUM_THREADS)
+    return max(1, int(asked)) if asked.isdecimal() else min(4, _CORES)
 
 
 @cache

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from voxcap.calibration.rig import _number, _numbers, _parse_pose
+from voxcap.calibration.fields import check_version, parse_lens, parse_pose
 from voxcap.errors import VoxcapError
 from voxcap.files import StrPath, read_json, write_text
 
@@ -46,13 +46,7 @@ def read_colour_camera(path: StrPath) -> ColourCamera:
     """Read and check a color.json."""
     entry = read_json(path, _MAX_FILE_BYTES)
     try:
-        version = entry.get("version") if isinstance(entry, dict) else None
-        if not isinstance(version, int | float) or version < 1:
-            raise ValueError(f'the field "version" is missing or is not a version. Set it to {COLOUR_CAMERA_VERSION}.')
-        if version > COLOUR_CAMERA_VERSION:
-            raise ValueError(
-                f"it is format version {version}, and this Voxcap reads up to {COLOUR_CAMERA_VERSION}. Upgrade Voxcap."
-            )
+        check_version(entry, COLOUR_CAMERA_VERSION)
         return parse_colour_camera(entry)
     except ValueError as error:
         raise VoxcapError(f"{path}: {error}") from error
@@ -62,30 +56,5 @@ def parse_colour_camera(entry: dict) -> ColourCamera:
     """A camera from the fields of color.json. Raises ValueError with the cause and the remedy."""
     if missing := [key for key in _FIELDS if key not in entry]:
         raise ValueError(f'the field "{missing[0]}" is missing. Add it; a camera needs {", ".join(_FIELDS)}.')
-    width, height = (_number(entry, key, 8, MAX_COLOUR_SIDE, "pixels") for key in ("width", "height"))
-    if width % 1 or height % 1:
-        raise ValueError(f"{width} x {height} is not an image size. Give whole numbers of pixels.")
-    distortion = _numbers(entry, "distortion")
-    if distortion.shape not in ((0,), (4,), (5,), (8,)):
-        raise ValueError(f'"distortion" has {distortion.size} values. Give a list of 0, 4, 5 or 8, in OpenCV\'s order.')
-    offset = _numbers(entry, "depth_from_color")
-    if offset.shape == (4, 4) and (distance := np.linalg.norm(offset[:3, 3])) > _MAX_OFFSET_M:
-        raise ValueError(
-            f'"depth_from_color" puts the two cameras {distance:,.1f} m apart. Give the translation in metres.'
-        )
-    try:
-        depth_from_color = _parse_pose(offset)
-    except ValueError as error:
-        raise ValueError(
-            '"depth_from_color" is not a rigid 4x4 pose. Write it row by row, ending in [0, 0, 0, 1].'
-        ) from error
-    return ColourCamera(
-        width=int(width),
-        height=int(height),
-        fx=_number(entry, "fx", 5, 50_000, "pixels"),
-        fy=_number(entry, "fy", 5, 50_000, "pixels"),
-        cx=_number(entry, "cx", -width, 2 * width, "pixels"),
-        cy=_number(entry, "cy", -height, 2 * height, "pixels"),
-        distortion=tuple(distortion.tolist()),
-        depth_from_color=depth_from_color,
-    )
+    lens = parse_lens(entry, MAX_COLOUR_SIDE)
+    return ColourCamera(**lens, depth_from_color=parse_pose(entry, "depth_from_color", _MAX_OFFSET_M))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from voxcap.calibration.fields import check_version, parse_lens, parse_number, parse_pose
 from voxcap.calibration.sensor import Sensor
 from voxcap.errors import VoxcapError
 from voxcap.files import StrPath, read_json, write_text
@@ -60,11 +61,7 @@ def write_rig(path: StrPath, rig: Rig) -> None:
 def _parse_rig(document: Any) -> Rig:
     if not isinstance(document, dict) or not isinstance(document.get("sensors"), list) or not document["sensors"]:
         raise ValueError('it has no "sensors" list. Make a rig with `voxcap calibrate`.')
-    version = document.get("version")
-    if not isinstance(version, int | float) or version < 1:
-        raise ValueError(f'the field "version" is missing or is not a version number. Set it to {RIG_VERSION}.')
-    if version > RIG_VERSION:
-        raise ValueError(f"it is format version {version}, and this Voxcap reads up to {RIG_VERSION}. Upgrade Voxcap.")
+    check_version(document, RIG_VERSION)
     if len(document["sensors"]) > MAX_SENSORS:
         raise ValueError(f"it lists {len(document['sensors'])} sensors. Keep at most {MAX_SENSORS}.")
     sensors = []
@@ -86,55 +83,9 @@ def _parse_sensor(entry: dict[str, Any]) -> Sensor:
     name = entry["name"]
     if not isinstance(name, str) or not name.strip(". ") or re.search(r"[/\\:\0]", name):
         raise ValueError('"name" cannot be the name of a folder. Use one such as "cam0".')
-    width, height = (_number(entry, key, 8, MAX_IMAGE_SIDE, "pixels") for key in ("width", "height"))
-    if width % 1 or height % 1:
-        raise ValueError(f"{width} x {height} is not an image size. Give whole numbers of pixels.")
-    distortion = _numbers(entry, "distortion")
-    if distortion.shape not in ((0,), (4,), (5,), (8,)):
-        raise ValueError(f'"distortion" has {distortion.size} values. Give a list of 0, 4, 5 or 8, in OpenCV\'s order.')
     return Sensor(
         name=name,
-        width=int(width),
-        height=int(height),
-        fx=_number(entry, "fx", 5, 50_000, "pixels"),
-        fy=_number(entry, "fy", 5, 50_000, "pixels"),
-        cx=_number(entry, "cx", -width, 2 * width, "pixels"),
-        cy=_number(entry, "cy", -height, 2 * height, "pixels"),
-        distortion=tuple(distortion.tolist()),
-        depth_scale=_number(entry, "depth_scale", 1e-6, 0.05, "metres per unit (0.001 for millimetres)"),
-        world_from_sensor=_parse_pose(_numbers(entry, "world_from_sensor")),
+        **parse_lens(entry, MAX_IMAGE_SIDE),
+        depth_scale=parse_number(entry, "depth_scale", 1e-6, 0.05, "metres per unit (0.001 for millimetres)"),
+        world_from_sensor=parse_pose(entry, "world_from_sensor", MAX_SENSOR_DISTANCE_M),
     )
-
-
-def _parse_pose(pose: np.ndarray) -> np.ndarray:
-    if pose.shape != (4, 4) or not np.allclose(pose[3], [0, 0, 0, 1], atol=1e-6):
-        raise ValueError('"world_from_sensor" is not a rigid 4x4 pose. Write it row by row, ending in [0, 0, 0, 1].')
-    rotation = pose[:3, :3]
-    if not np.allclose(rotation.T @ rotation, np.eye(3), atol=5e-3) or np.linalg.det(rotation) < 0:
-        raise ValueError(
-            '"world_from_sensor" is not rigid: it scales, shears or mirrors. '
-            "Its upper left 3x3 must be a rotation; mend it, or run `voxcap calibrate`."
-        )
-    if (distance := np.linalg.norm(pose[:3, 3])) > MAX_SENSOR_DISTANCE_M:
-        raise ValueError(
-            f'"world_from_sensor" puts it {distance:,.0f} m from the origin, which looks like millimetres. '
-            "Give the translation in metres."
-        )
-    return pose
-
-
-def _numbers(entry: dict[str, Any], key: str) -> np.ndarray:
-    try:
-        values = np.array(entry[key], float)
-    except (TypeError, ValueError, OverflowError):
-        values = np.array(np.nan)
-    if not np.isfinite(values).all():
-        raise ValueError(f'"{key}" is {entry[key]!r:.80}. Give finite numbers, with a decimal point.')
-    return values
-
-
-def _number(entry: dict[str, Any], key: str, low: float, high: float, unit: str) -> float:
-    value = _numbers(entry, key)
-    if value.shape or not low <= value <= high:
-        raise ValueError(f'"{key}" is {entry[key]!r:.80}. Give one number from {low:g} to {high:g}, in {unit}.')
-    return float(value)

@@ -41,7 +41,5 @@ def run(args: argparse.Namespace) -> None:
             if skeletons and truth[0].frame % _FRAMES_PER_PANEL == 0:
                 panels.append(draw_people(tracker.labelled_voxels(dense=True), skeletons))
     write_picture(args.output / "picture.png", panels)
-    print(
-        f"Found the person in {len(errors_m)} of {_SCENE.frames} frames, {100 * np.mean(errors_m):.1f} cm off on average."
-    )
+    print(f"Tracked {len(errors_m)} of {_SCENE.frames} frames, {100 * np.mean(errors_m):.1f} cm from the truth.")
     print(f"Wrote joints.csv, motion.bvh, picture.png and the true joints, reference.csv, in {args.output}")

@@ -12,7 +12,7 @@ from voxcap.training.settings import PRESETS
 from voxcap.training.validation import sweep
 from voxcap.viewer.training_charts import draw_sweep
 
-_USUAL_VALUES = {
+_USUAL_VALUES: dict[str, list[float]] = {
     "trees": [1, 2, 4, 8],
     "offset_range_cm": [10, 30, 70, 150],
     "depth": [5, 10, 15, 25, 50],

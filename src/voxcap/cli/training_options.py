@@ -73,7 +73,7 @@ def sources_from(args: argparse.Namespace) -> Sources:
         raise VoxcapError("--motion and --rig are for simulated frames. Say how many with --simulate N.")
     if args.reference and len(args.reference) != len(args.takes):
         raise VoxcapError(
-            f"There are {len(args.takes)} take(s) and {len(args.reference)} reference(s). Give --reference once for each."
+            f"There are {len(args.takes)} take(s), but {len(args.reference)} of --reference. Give one for each take."
         )
     takes = []
     for index, folder in enumerate(args.takes):

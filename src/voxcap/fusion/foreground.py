@@ -141,7 +141,7 @@ def _sample_points(
             alike = 0
             for other_v, other_u in ((v - step, u), (v + step, u), (v, u - step), (v, u + step)):
                 other = np.int64(depth[other_v, other_u])
-                alike += 40 * abs(other - here) < here and other < limit[other_v, other_u]
+                alike += 1 if 40 * abs(other - here) < here and other < limit[other_v, other_u] else 0
             if alike < 2:
                 continue
             z = here * depth_scale

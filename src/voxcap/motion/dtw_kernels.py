@@ -97,7 +97,7 @@ def accumulate_band(x: np.ndarray, y: np.ndarray, metric: int, window: int, kept
         if len(kept):
             for j in range(len(row)):
                 kept[i, j] = row[j]
-    return totals[columns]
+    return float(totals[columns])
 
 
 @kernel

@@ -129,9 +129,9 @@ def _path_lengths(places: np.ndarray, edges: np.ndarray, degrees: np.ndarray, st
         for length in range(UNREACHED):
             at = first[length]
             while at >= 0:
-                block, at = np.uint32(entries[at, 0]), entries[at, 1]
-                for edge in range(degrees[block] if lengths[block] == length else 0):
-                    other, further = np.uint32(edges[block, edge, 0]), length + edges[block, edge, 1]
+                here, at = np.uint32(entries[at, 0]), entries[at, 1]
+                for edge in range(degrees[here] if lengths[here] == length else 0):
+                    other, further = np.uint32(edges[here, edge, 0]), length + edges[here, edge, 1]
                     if further < lengths[other]:
                         lengths[other], entries[used, 0], entries[used, 1] = further, other, first[further]
                         first[further] = used

@@ -81,7 +81,7 @@ class Crowd:
     def _recognised(self, newcomer: Newcomer, measured: dict[Person, Measurement], time_s: float) -> Person:
         """Whoever was lost near here a moment ago, else whoever left with this build, else somebody new."""
         body, size = newcomer.survey.body, newcomer.reading.size
-        centre_m, litres = body.centres_m(newcomer.survey.sample).mean(axis=0), body.voxel_count / 1000
+        centre_m, litres = body.centres_m(newcomer.survey.sample).mean(axis=0), newcomer.survey.litres
 
         def unlikeness(person: Person) -> float:
             build = np.hypot(np.log(size / person.proportions.size) / 0.06, np.log(litres / person.litres) / 0.25)

@@ -65,7 +65,8 @@ def _fit(
         for joint in range(count):
             for a in range(3):
                 right_side[joint, a] = trust[joint] * proposed_m[joint, a]
-        for bone, joint in enumerate(_LIMB_BONES):
+        for bone in range(len(_LIMB_BONES)):
+            joint = _LIMB_BONES[bone]
             parent = PARENTS[joint]
             sums = _axis_sums(joints_m[parent], joints_m[joint], radii_m[joint], points_m, membership[bone])
             diagonal[parent], with_parent[joint], diagonal[joint] = (

@@ -34,8 +34,7 @@ class LookAhead:
 
     def push(self, time_s: float, measured: dict[Person, Measurement]) -> Iterator[list[Skeleton]]:
         for person, measurement in measured.items():
-            if measurement.turned_round:
-                self._turn_round(person)
+            self._turn_round(person, measurement.frames_reversed)
         self._waiting.append(_Frame(self._count, time_s, dict(measured)))
         self._count += 1
         if len(self._waiting) > DELAY_FRAMES:
@@ -45,8 +44,8 @@ class LookAhead:
         while self._waiting:
             yield self._release()
 
-    def _turn_round(self, person: Person) -> None:
-        for frame in reversed(self._waiting):
+    def _turn_round(self, person: Person, count: int) -> None:
+        for frame in islice(reversed(self._waiting), count):
             if person not in frame.measured:
                 break
             joints_m, confidence, _ = frame.measured[person]

@@ -27,7 +27,7 @@ def shift(votes: np.ndarray, centre_m: np.ndarray, window_m: float) -> float:
         centre_m[0] += sum_x / total
         centre_m[1] += sum_y / total
         centre_m[2] += sum_z / total
-    return total
+    return float(total)
 
 
 @kernel

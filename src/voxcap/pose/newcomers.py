@@ -13,7 +13,7 @@ from voxcap.pose.reading import Reading
 from voxcap.pose.survey import Survey
 
 MIN_CELLS, MAX_CELLS = 120, 4500  # of one person's surface
-_IS_A_PERSON = 0.42
+_IS_A_PERSON = 0.8
 _MAX_SPAN_M = 2.8
 _MAX_GROUP_CELLS = 20_000
 _MAX_HALVINGS = 2
@@ -44,15 +44,15 @@ def find_people(model: Model, segments: Segments, members: np.ndarray, halvings:
         survey = Survey(model, segments.body(members))
         if len(survey.sample):
             reading = find_orientation(survey)
-            # With fewer than three views a body is only partly carved, and never looks as convincing.
+            # With fewer than three views a body is only partly carved, and seldom looks as convincing.
             if reading.score > _IS_A_PERSON * min(1.0, 0.4 + 0.2 * len(segments.views)):
                 whole = [Newcomer(members, survey, reading)]
-    if halvings == _MAX_HALVINGS or span_m < 0.7 or (whole and whole[0].reading.score > CONVINCING):
+    if halvings == _MAX_HALVINGS or span_m < 0.7 or (whole and whole[0].reading.merit > CONVINCING):
         return whole
     halves = [found for half in _halves(cells) for found in find_people(model, segments, members[half], halvings + 1)]
     # A piece of something must be plainly a person, and plainly more so than the whole.
-    needed = max([_IS_A_PERSON, *(found.reading.score for found in whole)]) + 0.08
-    return [found for found in halves if found.reading.score > needed] or whole
+    needed = max([CONVINCING, *(found.reading.merit + 1 for found in whole)])
+    return [found for found in halves if found.reading.merit > needed] or whole
 
 
 def _halves(cells: np.ndarray) -> Iterator[np.ndarray]:

@@ -1,6 +1,6 @@
 """Following one person from frame to frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from voxcap.motion.joints import JOINTS, PARENTS
 from voxcap.motion.skeleton import Skeleton
 from voxcap.pose.body_frame import HALF_TURN
 from voxcap.pose.fit import fit_skeleton
+from voxcap.pose.front import FrontEvidence
 from voxcap.pose.limbs import choose_joints
 from voxcap.pose.limits import constrained
 from voxcap.pose.orientation import find_orientation, same_but_for_front
@@ -19,21 +20,20 @@ from voxcap.pose.reading import Reading, read_body
 from voxcap.pose.smoothing import CausalSmoother
 from voxcap.pose.survey import Survey
 
-STILL_A_PERSON = 0.2  # the score below which the voxels are not taken for the person
-_CLEAR = 0.5  # above this a frame can teach their build
-_DOUBTFUL, _DROP = 0.55, 0.15  # a score this low, or this far below their usual one, starts a new search
+_NOT_THEM = 0.1  # a score, now and of late, below which the voxels are not taken for the person
+_CLEAR = 0.8  # above this a frame can teach their build
+_DOUBTFUL = 0.5  # below this the orientation is searched for afresh
 _SEARCH_GAP_S = 0.15
-_MAX_FRONT_EVIDENCE = 3.0
 _HALF_SURE_VOTES = 0.0022
 _UNKNOWN = np.full((len(JOINTS), 3), np.nan)
 
 
 class Measurement(NamedTuple):
-    """One frame's joints before smoothing. `turned_round` says that the frames before it were back to front."""
+    """One frame's joints before smoothing. `frames_reversed` counts earlier ones now known to be back to front."""
 
     joints_m: np.ndarray
     confidence: np.ndarray
-    turned_round: bool = False
+    frames_reversed: int = 0
 
 
 @dataclass(eq=False)
@@ -48,9 +48,9 @@ class Person:
     survey: Survey | None = None
     joints_m: np.ndarray | None = None
     smoother: CausalSmoother | None = None
-    front_evidence: float = 0.0
-    usual_score: float = 0.0
-    searched_s: float = -np.inf
+    front: FrontEvidence = field(default_factory=FrontEvidence)
+    recent_score: float = 0.0
+    next_search_s: float = -np.inf
 
     def expected(self, time_s: float) -> np.ndarray:
         if self.smoother is not None:
@@ -60,7 +60,7 @@ class Person:
     def measure_raw(self, survey: Survey, time_s: float, found: Reading | None = None) -> Measurement | None:
         """The forests and mean shift alone. Nothing from earlier frames is used."""
         reading = found or find_orientation(survey)
-        if reading.score < STILL_A_PERSON:
+        if not self._is_them(reading, found is not None):
             return None
         centres = part_centres(reading.labels.points_m, reading.labels.probabilities)
         return self._seen(survey, reading, time_s, Measurement(*centres))
@@ -70,21 +70,16 @@ class Person:
 
         `found` is the reading of someone who has just been found afresh.
         """
-        if found is None:
-            reading = self._read_on(survey, time_s)
-        else:
-            reading, self.smoother, self.searched_s = found, None, time_s
-            self.front_evidence, self.usual_score = _MAX_FRONT_EVIDENCE / 10, found.score
-        if reading.score < STILL_A_PERSON:
+        reading, frames_reversed = found or self._read_on(survey, time_s), 0
+        if not self._is_them(reading, found is not None):
             return None
-        # Nobody turns round between two frames, so it takes steady evidence over many to change front for back.
-        self.front_evidence = min(self.front_evidence + (0.0 if found else reading.frontness), _MAX_FRONT_EVIDENCE)
-        if turned_round := self.front_evidence < 0:
-            reading, self.smoother, self.front_evidence = (
-                read_body(survey, reading.world_from_trunk @ HALF_TURN, reading.size),
-                None,
-                _MAX_FRONT_EVIDENCE / 10,
-            )
+        if found:
+            self._start_afresh()
+        elif frames_against := self.front.add(reading.frontness):
+            reverse = read_body(survey, reading.world_from_trunk @ HALF_TURN, reading.size)
+            if reverse.merit > reading.merit:
+                reading, frames_reversed = reverse, frames_against
+                self._start_afresh()
 
         expected_m = _UNKNOWN if self.smoother is None else self.smoother.expected(time_s)
         lengths_m, body, labels = self.proportions.lengths_m, survey.body, reading.labels
@@ -96,11 +91,11 @@ class Person:
         joints_m = fit_skeleton(
             proposed_m, trust + 0.02, lengths_m, reading.size, labels.points_m, labels.probabilities
         )
-        confidence = trust * _agreement(joints_m, proposed_m) * min(1.0, reading.score / 0.7)
+        confidence = trust * _agreement(joints_m, proposed_m) * (0.3 + 0.7 * reading.score)
         confidence = np.minimum(confidence, 0.35 + confidence[PARENTS.clip(0)])  # a limb is no surer than its root
         if reading.score > _CLEAR:
             self.proportions.observe(proposed_m, confidence)
-        return self._seen(survey, reading, time_s, Measurement(joints_m, confidence, turned_round))
+        return self._seen(survey, reading, time_s, Measurement(joints_m, confidence, frames_reversed))
 
     def smoothed(self, time_s: float, measurement: Measurement) -> np.ndarray:
         if self.smoother is None:
@@ -110,21 +105,27 @@ class Person:
     def _read_on(self, survey: Survey, time_s: float) -> Reading:
         """Start from the last frame's orientation, and search all others if that reads badly."""
         reading = read_body(survey, self.reading.world_from_trunk, self.proportions.size)
-        # A search takes longer than a frame, so one that finds nothing better is not repeated at once.
-        if reading.score < max(_DOUBTFUL, self.usual_score - _DROP) and time_s >= self.searched_s + _SEARCH_GAP_S:
+        if reading.score < _DOUBTFUL and time_s >= self.next_search_s:
             found = find_orientation(survey, self.proportions.size)
             is_new = not same_but_for_front(reading.world_from_trunk, found.world_from_trunk)
-            if is_new and found.score > reading.score + 0.06:
-                self.smoother, self.front_evidence = None, _MAX_FRONT_EVIDENCE / 10
+            if is_new and found.score > reading.score + 0.3:
+                self._start_afresh()
                 return found
-            self.searched_s = time_s + (3 * _SEARCH_GAP_S if reading.score > self.usual_score - _DROP else 0.0)
+            # A search takes longer than a frame, so one that finds nothing better is not repeated at once.
+            self.next_search_s = time_s + _SEARCH_GAP_S
         return reading
+
+    def _start_afresh(self) -> None:
+        self.smoother, self.front = None, FrontEvidence()
+
+    def _is_them(self, reading: Reading, is_first: bool) -> bool:
+        self.recent_score += (reading.score - self.recent_score) * (1.0 if is_first else 0.2)
+        return max(reading.score, self.recent_score) > _NOT_THEM and bool(reading.weights.any())
 
     def _seen(self, survey: Survey, reading: Reading, time_s: float, measurement: Measurement) -> Measurement:
         self.survey, self.reading, self.seen_s, self.joints_m = survey, reading, time_s, measurement.joints_m
-        self.usual_score += 0.1 * (reading.score - self.usual_score)
         if reading.score > _CLEAR:
-            self.litres += 0.03 * (survey.body.voxel_count / 1000 - self.litres)
+            self.litres += 0.03 * (survey.litres - self.litres)
         return measurement
 
 

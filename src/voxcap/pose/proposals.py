@@ -34,7 +34,7 @@ def part_centres(points_m: np.ndarray, probabilities: np.ndarray) -> tuple[np.nd
 
 @kernel
 def vote_modes(votes: np.ndarray, starts: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each joint's strongest clusters of votes (20, count, 3) and their weights (20, count); NaN and 0 past the last."""
+    """Each joint's strongest clusters of votes (20, count, 3) and their weights (20, count); then NaN and 0."""
     modes_m, weights = np.full((len(JOINTS), count, 3), np.nan), np.zeros((len(JOINTS), count))
     for joint in range(len(JOINTS)):
         own = votes[:, starts[joint] : starts[joint + 1]].copy()

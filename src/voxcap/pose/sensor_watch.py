@@ -15,6 +15,7 @@ class SensorWatch:
         self._rig = rig
         self._reported_absent: set[str] = set()
         self._reported_moved: set[str] = set()
+        self._suspect: str | None = None
         self._frames_with_people = 0
         if len(rig.sensors) < 3:
             log.warning("Only %d sensor(s): hidden limbs will often be wrong. Use three or more.", len(rig.sensors))
@@ -33,7 +34,10 @@ class SensorWatch:
         if self._frames_with_people % _CHECK_EVERY_FRAMES != 1:
             return
         suspect = disagreeing_sensor(self._rig, segments.points_of(members))
-        if suspect is not None and suspect[0] not in self._reported_moved:
+        name, previous = suspect and suspect[0], self._suspect
+        self._suspect = name
+        # Over a long take one check will err, so later ones must agree twice. A take of one frame has only the first.
+        if suspect and name not in self._reported_moved and (name == previous or self._frames_with_people == 1):
             self._reported_moved.add(suspect[0])
             log.warning(
                 "%s disagrees with the other sensors by %.0f mm, as if it had been moved. "

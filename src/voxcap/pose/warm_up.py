@@ -28,7 +28,7 @@ def warm_up(model: Model) -> None:
         )
     )
     frames = FrameSet(
-        time_s=0, depth=dict.fromkeys(rig.names, np.pad(np.full((56, 24), 2000, np.uint16), [(20,), (36,)]))
+        time_s=0, depth=dict.fromkeys(rig.names, np.pad(np.full((56, 24), 2010, np.uint16), [(20,), (36,)]))
     )
     foreground = Foreground(rig)
     joints_m, trust = np.linspace([0.0, 0, 0.5], [0, 0, 1.5], len(JOINTS)), np.ones(len(JOINTS))

@@ -62,7 +62,7 @@ def _encode_votes(totals: np.ndarray, leaves: np.ndarray) -> None:
             variance = (squares - (x * x + y * y + z * z) / max(count, 1) + _PRIOR_CM2) / max(count, 1)
             weights[joint] = count / everyone / (1 + variance / _TIGHT_VOTE_CM2)
         for vote in range(LEAF_VOTES):
-            joint, at = np.argmax(weights), VOTES_AT + VOTE_BYTES * vote
+            joint, at = int(np.argmax(weights)), VOTES_AT + VOTE_BYTES * vote
             weight = round(weights[joint] * 255 / _BYTE_STEP) * _BYTE_STEP
             if weight:
                 leaves[leaf, at], leaves[leaf, at + 1] = joint, weight

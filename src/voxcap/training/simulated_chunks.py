@@ -1,5 +1,6 @@
 """Training chunks of simulated people."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from voxcap.archive import read_archive, write_archive
 from voxcap.calibration.rig import Rig, rig_document
+from voxcap.errors import log
 from voxcap.fusion.foreground import Foreground
 from voxcap.progress import progress
 from voxcap.training.examples import fused_bodies, labelled_example, write_chunk
@@ -22,7 +24,14 @@ _POSES_KIND, _MAX_POSES_BYTES = "pose list", 100_000_000
 
 def pose_library(motion: Sequence[Path]) -> np.ndarray:
     """The most varied poses in these motion files and folders; none if there are no files."""
-    clips = [read_clip(file) for file in progress(clip_files(motion), "reading motion", unit="file")]
+    files, level = progress(clip_files(motion), "reading motion", unit="file"), log.level
+    log.setLevel(
+        max(level, logging.WARNING)
+    )  # a note on each file's units would bury the warnings, and poses have none
+    try:
+        clips = [read_clip(file) for file in files]
+    finally:
+        log.setLevel(level)
     return varied_poses(clips, _RECORDED_POSES) if clips else np.empty(0)
 
 

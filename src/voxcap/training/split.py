@@ -79,7 +79,7 @@ def _main_direction_scores(residuals: np.ndarray) -> np.ndarray:
 def _tally(
     answers: np.ndarray, groups: np.ndarray, group_count: int, scores: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """By group: for each candidate the count and score sum of its yeses, packed; the same over all samples; the unit."""
+    """By group, packed counts and score sums: of each candidate's yeses, and of everyone. Then the scores' unit."""
     unit = np.abs(scores).max() / _SCORE_STEPS + 1e-12
     yes, everyone = np.zeros((group_count, answers.shape[1]), np.int32), np.zeros(group_count, np.int32)
     for i in range(len(groups)):
@@ -157,7 +157,7 @@ def _best_next_offset(answers: np.ndarray, codes: np.ndarray, code_count: int, s
                 said_yes = f(row[c] & MAX_SEARCH_SAMPLES)
                 excess = f(row[c] >> _COUNT_BITS) - mean * said_yes
                 gains[c] += excess * excess * (count + f(2)) / ((said_yes + f(1)) * (count - said_yes + f(1)))
-    best = np.argmax(gains)
+    best = int(np.argmax(gains))
     return best if gains[best] > (_MIN_GAIN + used) * max(unexplained, 1.0) / len(codes) else -1
 
 

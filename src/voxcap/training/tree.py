@@ -22,7 +22,7 @@ _SMALL_FOREST_CHUNKS = {"rough": 400, "facing": 250}
 
 
 def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settings, seed: Sequence[int]) -> Tree:
-    """A tree of the "rough", "parts" or "facing" forest. `model` has the offsets, and for the later two the rough forest.
+    """A tree of the "rough", "parts" or "facing" forest. The later two need the rough forest in `model`.
 
     The splits are chosen on a share of the voxels. The leaves are then filled from all labelled voxels, in new guesses
     at the frame, so that they do not inherit the luck of the splits.
@@ -33,7 +33,7 @@ def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settin
     chosen = np.arange(len(chunks))
     if kind != "parts":
         chosen, wanted = np.sort(rng.permutation(chosen)[: _SMALL_FOREST_CHUNKS[kind]]), wanted / 2
-    chunks, example_count = [chunks[i] for i in chosen], int(totals_by_chunk[chosen, 0].sum())
+    chunks, example_count = [chunks[i] for i in chosen.tolist()], int(totals_by_chunk[chosen, 0].sum())
 
     def probes(per_example: float | None = None) -> Iterator[Probe]:
         for example in (example for chunk in chunks for example in read_chunk(chunk)):

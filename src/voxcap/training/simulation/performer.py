@@ -60,7 +60,8 @@ class Performer:
         return pose @ self._manner
 
     def _through_postures(self, names: Sequence[str], seconds: float, rng: np.random.Generator) -> Clip:
-        poses, heading = [], 0.0
+        poses: list[np.ndarray] = []
+        heading = 0.0
         while len(poses) < min(seconds / _SECONDS_PER_POSTURE + 1, 500):
             pose = postures.random_posture(rng.choice(list(names)), rng)
             if not postures.passes_through_itself(self.figure.posed_landmarks(pose), self.figure.height_m):

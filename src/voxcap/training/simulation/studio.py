@@ -16,7 +16,7 @@ _DARK_CHANCES = np.array([0.0, 0.35, 0.08, 0.08, 0.25])
 
 
 class Studio:
-    """Renders with the true rig. `rig` is the calibrated one, `calibration_error_m` off, which is all that users have."""
+    """Renders with the true rig. `rig` is `calibration_error_m` off, as a user's calibration would be."""
 
     def __init__(
         self,
