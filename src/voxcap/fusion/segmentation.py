@@ -74,7 +74,7 @@ class Segmenter:
         for person, balls in enumerate(people):
             claim_nearer(centres_m, balls, person, nearest, gaps_m)
         owners = np.where(gaps_m < CELL_M, nearest, np.where(familiar, _CLUTTER, NOBODY))
-        _spread(cells, self._slots, owners, np.flatnonzero(owners != NOBODY), _MAX_STEPS_FROM_SKELETON)
+        _spread(cells, self._slots, owners, np.flatnonzero(owners >= 0), _MAX_STEPS_FROM_SKELETON)
         owners[owners == _CLUTTER] = NOBODY
 
         groups = _connected_groups(cells, self._slots, owners)

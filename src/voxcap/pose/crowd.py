@@ -11,7 +11,7 @@ from voxcap.fusion.volume import CaptureVolume
 from voxcap.motion.joints import NECK, PELVIS, SPINE
 from voxcap.pose.anchors import anchor_balls
 from voxcap.pose.model import Model
-from voxcap.pose.newcomers import MAX_CELLS, MIN_CELLS, Newcomer, could_hold_people, find_people
+from voxcap.pose.newcomers import MAX_CELLS, MIN_CELLS, Newcomer, could_hold_people, find_people, score_needed
 from voxcap.pose.person import Measurement, Person
 from voxcap.pose.proportions import Proportions
 from voxcap.pose.survey import Survey
@@ -46,6 +46,7 @@ class Crowd:
 
         for newcomer in self._newcomers(segments):
             person = self._recognised(newcomer, measured, time_s)
+            person.begin_trial(newcomer.score_needed)
             measure = person.measure_raw if self._raw else person.measure
             if result := measure(newcomer.survey, time_s, newcomer.reading):
                 measured[person], members[person] = result, newcomer.members
@@ -67,13 +68,14 @@ class Crowd:
         fresh = [group for group in groups if segments.familiar[group].mean() < 0.85]
         turn, beat = divmod(self._frames, _STILL_GROUP_FRAMES)
         chosen = fresh if self._frames >= self._next_search else []
+        needed = score_needed(segments.views, is_still=not chosen)
         if not chosen and groups and beat == 0:
             chosen = [groups[turn % len(groups)]]
         for group in segments.unclaimed:
             # What is waiting for its search must still look new when that comes.
             if chosen or not any(group is waiting for waiting in fresh):
                 self._segmenter.remember_clutter(segments.cells[group])
-        found = [each for group in chosen for each in find_people(self._model, segments, group)]
+        found = [each for group in chosen for each in find_people(self._model, segments, group, needed)]
         if chosen and not found:
             self._next_search = self._frames + 3
         return found[: MAX_PEOPLE - len(self._present)]
@@ -108,6 +110,6 @@ def _drop_doubles(measured: dict[Person, Measurement]) -> None:
     people = sorted(measured, key=lambda person: -person.reading.score)
     trunks_m = np.array([measured[person].joints_m[[PELVIS, SPINE, NECK]] for person in people])
     for index, person in enumerate(people[1:], 1):
-        if (np.linalg.norm(trunks_m[:index] - trunks_m[index], axis=2).mean(axis=1) < 0.14).any():
+        if (np.linalg.norm(trunks_m[:index] - trunks_m[index], axis=2).mean(axis=1) < 0.22).any():
             del measured[person]
             person.seen_s -= _CLAIM_S

@@ -9,12 +9,11 @@ import numpy as np
 
 from voxcap.motion.joints import MIRRORED
 from voxcap.motion.skeleton import Skeleton
-from voxcap.pose.person import Measurement, Person, finished_skeleton
+from voxcap.pose.person import TRIAL_FRAMES, Measurement, Person, finished_skeleton
 from voxcap.pose.smoothing import LOOK_AHEAD_S, smoothed_both_ways
 
 DELAY_FRAMES = 60  # longer than it takes to learn someone's bone lengths, so they are constant from the first frame
 _NEIGHBOURS = 12
-_MIN_FRAMES_SEEN = 6
 
 
 class _Frame(NamedTuple):
@@ -57,7 +56,7 @@ class LookAhead:
         near = [frame for frame in nearby if abs(frame.time_s - now.time_s) <= LOOK_AHEAD_S]
         for person, measurement in now.measured.items():
             if person.identity not in self._numbers:
-                if sum(person in frame.measured for frame in self._waiting) < min(_MIN_FRAMES_SEEN, self._count / 2):
+                if sum(person in frame.measured for frame in self._waiting) < min(TRIAL_FRAMES + 1, self._count / 2):
                     continue
                 self._numbers[person.identity] = len(self._numbers)
                 person.proportions.hold()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.fusion.body import CELL_M
+from voxcap.fusion.foreground import View
 from voxcap.fusion.segmentation import Segments
 from voxcap.pose.model import Model
 from voxcap.pose.orientation import CONVINCING, find_orientation
@@ -13,7 +14,7 @@ from voxcap.pose.reading import Reading
 from voxcap.pose.survey import Survey
 
 MIN_CELLS, MAX_CELLS = 120, 4500  # of one person's surface
-_IS_A_PERSON = 0.8
+_LITRES_OF_TWO = 100
 _MAX_SPAN_M = 2.8
 _MAX_GROUP_CELLS = 20_000
 _MAX_HALVINGS = 2
@@ -23,6 +24,7 @@ class Newcomer(NamedTuple):
     members: np.ndarray
     survey: Survey
     reading: Reading
+    score_needed: float
 
 
 def could_hold_people(cells: np.ndarray) -> bool:
@@ -33,7 +35,19 @@ def could_hold_people(cells: np.ndarray) -> bool:
     return spans_m.min() > 0.13 and spans_m.max() > 0.55
 
 
-def find_people(model: Model, segments: Segments, members: np.ndarray, halvings: int = 0) -> list[Newcomer]:
+def score_needed(views: list[View], is_still: bool) -> float:
+    """The less likely it is that the foreground holds anything but people, the less it takes to pass for one."""
+    if all(view.mask is not None for view in views):
+        return 0.15
+    if is_still:  # it has been turned down before, and many tries would find a face in any cloud
+        return 0.98
+    needed = 0.6 if all(view.room_depth is not None for view in views) else 0.8
+    return needed * min(1.0, len(views) / 3)  # with fewer views a body is only partly carved
+
+
+def find_people(
+    model: Model, segments: Segments, members: np.ndarray, needed: float, halvings: int = 0
+) -> list[Newcomer]:
     """The people in one connected group, which is cut up if it may be two who touch, or one beside furniture."""
     cells = segments.cells[members]
     if not could_hold_people(cells):
@@ -42,17 +56,17 @@ def find_people(model: Model, segments: Segments, members: np.ndarray, halvings:
     span_m = np.ptp(cells[:, :2], axis=0).max() * CELL_M
     if len(cells) <= MAX_CELLS and span_m <= _MAX_SPAN_M:
         survey = Survey(model, segments.body(members))
-        if len(survey.sample):
-            reading = find_orientation(survey)
-            # With fewer than three views a body is only partly carved, and seldom looks as convincing.
-            if reading.score > _IS_A_PERSON * min(1.0, 0.4 + 0.2 * len(segments.views)):
-                whole = [Newcomer(members, survey, reading)]
-    if halvings == _MAX_HALVINGS or span_m < 0.7 or (whole and whole[0].reading.merit > CONVINCING):
+        if len(survey.sample) and (reading := find_orientation(survey)).score > needed:
+            whole = [Newcomer(members, survey, reading, needed)]
+    is_one = whole and (whole[0].reading.merit > CONVINCING or whole[0].survey.litres < _LITRES_OF_TWO)
+    if is_one or halvings == _MAX_HALVINGS or span_m < 0.7:
         return whole
-    halves = [found for half in _halves(cells) for found in find_people(model, segments, members[half], halvings + 1)]
-    # A piece of something must be plainly a person, and plainly more so than the whole.
-    needed = max([CONVINCING, *(found.reading.merit + 1 for found in whole)])
-    return [found for found in halves if found.reading.merit > needed] or whole
+    halves = [
+        found for half in _halves(cells) for found in find_people(model, segments, members[half], needed, halvings + 1)
+    ]
+    # A piece of something must be plainly a person, and a person is not given up for one piece of them.
+    halves = [found for found in halves if found.reading.merit > CONVINCING]
+    return halves if len(halves) > len(whole) else whole
 
 
 def _halves(cells: np.ndarray) -> Iterator[np.ndarray]:

@@ -5,14 +5,17 @@ from operator import attrgetter
 
 import numpy as np
 
-from voxcap.pose.body_frame import HALF_TURN, body_size, bone_lengths
-from voxcap.pose.reading import COMPARED_VOXELS, Reading, read_body, rough_joints, trunk_or
+from voxcap.motion.rotations import from_euler
+from voxcap.pose.body_frame import HALF_TURN, MAX_SIZE, body_size, bone_lengths
+from voxcap.pose.reading import COMPARED_VOXELS, Reading, pooled, read_body, rough_joints, trunk_or
 from voxcap.pose.referee import log_votes
 from voxcap.pose.survey import Survey
 
 CONVINCING = 3.5  # log odds at which no other orientation needs trying
 _HEADINGS, _UP_DIRECTIONS = 12, 40
 _LITRES_AT_SIZE_ONE = 85.0
+_TWISTS = from_euler("z", np.radians([[-55], [-30], [30], [55]]))
+_BEYOND_DOUBT = -4.2  # in mean log votes
 _MERIT = attrgetter("merit")
 _ALIKE_TRACE = 1 + 2 * np.cos(np.radians(45))
 
@@ -26,7 +29,14 @@ def find_orientation(survey: Survey, size: float | None = None) -> Reading:
         tilted = _rotations()[_HEADINGS:] * (size or by_volume**0.75)
         shortlist = tilted[np.argsort(-survey.promise(tilted, 32), kind="stable")[:48]]
         best = max(best, _best_of(survey, shortlist, 5, 2, size is None), key=_MERIT)
-    return read_body(survey, best.world_from_trunk, best.size)
+    first = read_body(survey, best.world_from_trunk, best.size)
+    if log_votes(first.weights[:, 0]).mean() > _BEYOND_DOUBT:
+        return first
+    # A twisted trunk has no one heading, and a first guess at size is rough, so their neighbours get a say too.
+    nearby = [(first.world_from_trunk @ turn, first.size) for turn in _TWISTS]
+    nearby += [] if size else [(first.world_from_trunk, min(first.size * by, MAX_SIZE)) for by in (0.93, 1.07)]
+    others = [read_body(survey, *guess) for guess in nearby]
+    return pooled([first, *(other for other in others if other.frontness >= min(first.frontness, 0))])
 
 
 def same_but_for_front(first: np.ndarray, second: np.ndarray) -> bool:

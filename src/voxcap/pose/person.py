@@ -20,7 +20,8 @@ from voxcap.pose.reading import Reading, read_body
 from voxcap.pose.smoothing import CausalSmoother
 from voxcap.pose.survey import Survey
 
-_NOT_THEM = 0.1  # a score, now and of late, below which the voxels are not taken for the person
+TRIAL_FRAMES = 9
+_NOT_THEM = 0.05  # a score, now and of late, below which the voxels are not taken for the person
 _CLEAR = 0.8  # above this a frame can teach their build
 _DOUBTFUL = 0.5  # below this the orientation is searched for afresh
 _SEARCH_GAP_S = 0.15
@@ -50,7 +51,12 @@ class Person:
     smoother: CausalSmoother | None = None
     front: FrontEvidence = field(default_factory=FrontEvidence)
     recent_score: float = 0.0
+    trial_score: float = 0.0
+    frames_since_found: int = 0
     next_search_s: float = -np.inf
+
+    def begin_trial(self, score_needed: float) -> None:
+        self.trial_score, self.frames_since_found = 0.8 * score_needed, 0
 
     def expected(self, time_s: float) -> np.ndarray:
         if self.smoother is not None:
@@ -60,7 +66,7 @@ class Person:
     def measure_raw(self, survey: Survey, time_s: float, found: Reading | None = None) -> Measurement | None:
         """The forests and mean shift alone. Nothing from earlier frames is used."""
         reading = found or find_orientation(survey)
-        if not self._is_them(reading, found is not None):
+        if not self._is_them(reading):
             return None
         centres = part_centres(reading.labels.points_m, reading.labels.probabilities)
         return self._seen(survey, reading, time_s, Measurement(*centres))
@@ -71,7 +77,7 @@ class Person:
         `found` is the reading of someone who has just been found afresh.
         """
         reading, frames_reversed = found or self._read_on(survey, time_s), 0
-        if not self._is_them(reading, found is not None):
+        if not self._is_them(reading):
             return None
         if found:
             self._start_afresh()
@@ -87,14 +93,15 @@ class Person:
             reading.modes_m, reading.weights, expected_m, lengths_m, body.blocks, body.origin_m
         )
         proposed_m = self.proportions.completed(proposed_m, reading.world_from_trunk)
-        trust = votes**2 / (votes**2 + _HALF_SURE_VOTES**2)
+        trust = _trust(votes)
         joints_m = fit_skeleton(
             proposed_m, trust + 0.02, lengths_m, reading.size, labels.points_m, labels.probabilities
         )
         confidence = trust * _agreement(joints_m, proposed_m) * (0.3 + 0.7 * reading.score)
         confidence = np.minimum(confidence, 0.35 + confidence[PARENTS.clip(0)])  # a limb is no surer than its root
         if reading.score > _CLEAR:
-            self.proportions.observe(proposed_m, confidence)
+            # From the strongest votes, not the chosen ones: those were chosen for fitting the lengths so far.
+            self.proportions.observe(reading.modes_m[:, 0], _trust(reading.weights[:, 0]))
         return self._seen(survey, reading, time_s, Measurement(joints_m, confidence, frames_reversed))
 
     def smoothed(self, time_s: float, measurement: Measurement) -> np.ndarray:
@@ -118,8 +125,12 @@ class Person:
     def _start_afresh(self) -> None:
         self.smoother, self.front = None, FrontEvidence()
 
-    def _is_them(self, reading: Reading, is_first: bool) -> bool:
-        self.recent_score += (reading.score - self.recent_score) * (1.0 if is_first else 0.2)
+    def _is_them(self, reading: Reading) -> bool:
+        """Someone new must keep up the score that they were found by. After that a few bad frames are forgiven."""
+        self.recent_score += (reading.score - self.recent_score) / min(self.frames_since_found + 1, 5)
+        if self.frames_since_found < TRIAL_FRAMES and self.recent_score < self.trial_score:
+            return False
+        self.frames_since_found += 1
         return max(reading.score, self.recent_score) > _NOT_THEM and bool(reading.weights.any())
 
     def _seen(self, survey: Survey, reading: Reading, time_s: float, measurement: Measurement) -> Measurement:
@@ -142,6 +153,10 @@ def finished_skeleton(
         confidence=measurement.confidence * _agreement(positions_m, measurement.joints_m),
         world_from_bone=bone_rotations(positions_m[None])[0],
     )
+
+
+def _trust(votes: np.ndarray) -> np.ndarray:
+    return votes**2 / (votes**2 + _HALF_SURE_VOTES**2)
 
 
 def _agreement(first_m: np.ndarray, second_m: np.ndarray) -> np.ndarray:

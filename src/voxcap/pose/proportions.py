@@ -22,7 +22,7 @@ class Proportions:
     def observe(self, joints_m: np.ndarray, confidence: np.ndarray) -> None:
         if self._held:
             return
-        lengths_m, weights = bone_lengths(joints_m), confidence * confidence[PARENTS]
+        lengths_m, weights = np.nan_to_num(bone_lengths(joints_m)), confidence * confidence[PARENTS]
         self._measured_m += [lengths_m, lengths_m[MIRRORED]]
         self._weights += [weights, weights[MIRRORED]]
         measured_m, estimate_m = np.array(self._measured_m), self.lengths_m

@@ -1,10 +1,11 @@
 """Running the forests in turn from one guess at the trunk's orientation."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from voxcap.motion.joints import PELVIS
+from voxcap.motion.joints import JOINTS, PELVIS
 from voxcap.pose.body_frame import trunk_rotation
 from voxcap.pose.context import LIMB_ROOTS, Roots
 from voxcap.pose.proposals import MODES, vote_modes
@@ -86,6 +87,20 @@ def read_body(survey: Survey, rotation: np.ndarray, size: float, voxel_count: in
     referee = survey.model.referee
     log_chances = rule_of_thumb(summary) if referee is None else referee.log_chances(summary)
     return Reading(rotation, size, roots, labels, modes_m, weights, summary, log_chances)
+
+
+def pooled(readings: Sequence[Reading]) -> Reading:
+    """The first reading, with the part probabilities and votes of all. They must be of the same voxels."""
+    each = [reading.labels for reading in readings]
+    votes = np.hstack([own.votes[:, own.starts[j] : own.starts[j + 1]] for j in range(len(JOINTS)) for own in each])
+    votes[3] /= len(each)
+    starts, probabilities = (
+        np.sum([own.starts for own in each], axis=0),
+        np.mean([own.probabilities for own in each], axis=0),
+    )
+    modes_m, weights = vote_modes(votes, starts, MODES)
+    labels = each[0]._replace(probabilities=probabilities, votes=votes, starts=starts)
+    return readings[0]._replace(labels=labels, modes_m=modes_m, weights=weights)
 
 
 def trunk_or(joints_m: np.ndarray, fallback: np.ndarray) -> np.ndarray:
