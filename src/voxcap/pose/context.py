@@ -102,6 +102,7 @@ def _link_blocks(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
                         edges[block, degree, 0] = faces[via, second]
                         edges[block, degree, 1] = _DIAGONAL + max(tolls[block, first], tolls[via, second])
                         degree += 1
+        degrees[block] = degree
     return numbers, places[:count], edges, degrees, fullness
 
 

@@ -18,7 +18,7 @@ from voxcap.training.settings import Settings
 MAX_TABLE_BYTES = 1_200_000_000  # beyond this a tree is grown on a smaller share of the voxels
 _MAX_LEAVES = 600_000
 # The two small forests need less: half the voxels, from at most this many chunks a tree.
-_SMALL_FOREST_CHUNKS = {"rough": 400, "facing": 250}
+_SMALL_FOREST_CHUNKS = {"rough": 400, "facing": 170}
 
 
 def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settings, seed: Sequence[int]) -> Tree:
