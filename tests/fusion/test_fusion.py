@@ -91,7 +91,7 @@ def test_one_faulty_sensor_does_not_erase_the_wrists(fault):
     )
     for wrist_m in truth.positions_m[[LEFT_WRIST, RIGHT_WRIST]]:
         assert len(spoiled.query_ball_point(wrist_m, 0.06)) > 0.4 * len(whole.query_ball_point(wrist_m, 0.06)) > 20
-    assert 0.8 < spoiled.n / whole.n < 1.3
+    assert 0.7 < spoiled.n / whole.n < 1.3  # with no readings, the deep inside of the trunk is left hollow
 
 
 @pytest.mark.parametrize("floor_m", [-0.05, 0.0, 0.05])

@@ -7,7 +7,7 @@ from scenes import errors_m, nearest, shots, simulated
 from scipy.spatial.transform import Rotation
 
 from voxcap import PARTS, Rig, Tracker, VoxcapError, open_take, read_motion, track_take
-from voxcap.motion.joints import LEFT_ELBOW, LEFT_HAND, LEFT_WRIST, MIRRORED, RIGHT_WRIST
+from voxcap.motion.joints import LEFT_ELBOW, LEFT_HAND, LEFT_SHOULDER, LEFT_WRIST, MIRRORED, RIGHT_WRIST
 from voxcap.pose.body_frame import bone_lengths
 from voxcap.pose.look_ahead import LookAhead
 from voxcap.pose.person import Measurement, Person
@@ -216,6 +216,6 @@ def test_real_people_are_tracked_the_right_way_round(data, sensors):
         gaps_m = [
             np.linalg.norm(found.positions_m[order] - truth.positions_m[0], axis=1) for order in (slice(None), MIRRORED)
         ]
-        assert np.nanmean(gaps_m[0]) < np.nanmean(gaps_m[1]) / 2
+        assert gaps_m[0][LEFT_SHOULDER] < 0.1 < gaps_m[1][LEFT_SHOULDER]
         errors += list(gaps_m[0][~np.isnan(gaps_m[0])])
     assert (np.array(errors) < 0.1).mean() >= 0.85

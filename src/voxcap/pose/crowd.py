@@ -10,6 +10,7 @@ from voxcap.fusion.segmentation import Segmenter, Segments
 from voxcap.fusion.volume import CaptureVolume
 from voxcap.motion.joints import NECK, PELVIS, SPINE
 from voxcap.pose.anchors import anchor_balls
+from voxcap.pose.back_off import BackOff
 from voxcap.pose.model import Model
 from voxcap.pose.newcomers import MAX_CELLS, MIN_CELLS, Newcomer, could_hold_people, find_people, score_needed
 from voxcap.pose.person import Measurement, Person
@@ -20,7 +21,6 @@ MAX_PEOPLE = 16
 _REMEMBERED_PEOPLE = 64
 _CLAIM_S = 0.2  # how long someone who is not seen keeps their place
 _NEARBY_S = 2.0  # how long they are expected to come back near it
-_STILL_GROUP_FRAMES = 30  # between looks at things that have not moved
 
 
 class Crowd:
@@ -29,7 +29,8 @@ class Crowd:
         self._segmenter = Segmenter(volume)
         self._present: list[Person] = []
         self._absent: deque[Person] = deque(maxlen=_REMEMBERED_PEOPLE)
-        self._identities = self._frames = self._next_search = 0
+        self._identities = self._still_turn = 0
+        self._moved_searches, self._still_searches = BackOff(0.09, 0.5), BackOff(0.5, 20.0)
 
     def update(self, views: list[View], time_s: float) -> tuple[dict[Person, Measurement], Segments, np.ndarray]:
         """Each person seen in this frame, the foreground, and the indices of the cells that are people's."""
@@ -44,14 +45,13 @@ class Crowd:
                 person.survey = person.smoother = None
                 self._absent.append(person)
 
-        for newcomer in self._newcomers(segments):
+        for newcomer in self._newcomers(segments, time_s):
             person = self._recognised(newcomer, measured, time_s)
             person.begin_trial(newcomer.score_needed)
             measure = person.measure_raw if self._raw else person.measure
             if result := measure(newcomer.survey, time_s, newcomer.reading):
                 measured[person], members[person] = result, newcomer.members
                 self._segmenter.forget_clutter(segments.cells[newcomer.members])
-        self._frames += 1
         return measured, segments, np.concatenate([np.empty(0, int), *(members[person] for person in measured)])
 
     def _follow(self, person: Person, segments: Segments, members: np.ndarray, time_s: float) -> Measurement | None:
@@ -62,22 +62,29 @@ class Crowd:
             return None
         return person.measure_raw(survey, time_s) if self._raw else person.measure(survey, time_s)
 
-    def _newcomers(self, segments: Segments) -> list[Newcomer]:
-        """A search costs more than a frame, so what has not moved is looked at seldom, and one group at a time."""
+    def _newcomers(self, segments: Segments, time_s: float) -> list[Newcomer]:
+        """What has moved is searched soon. What has not is searched seldom, and one group at a time."""
         groups = [group for group in segments.unclaimed if could_hold_people(segments.cells[group])]
-        fresh = [group for group in groups if segments.familiar[group].mean() < 0.85]
-        turn, beat = divmod(self._frames, _STILL_GROUP_FRAMES)
-        chosen = fresh if self._frames >= self._next_search else []
-        needed = score_needed(segments.views, is_still=not chosen)
-        if not chosen and groups and beat == 0:
-            chosen = [groups[turn % len(groups)]]
+        moved = [group for group in groups if segments.familiar[group].mean() < 0.85]
+        chosen: list[np.ndarray] = []
+        searches = self._moved_searches if moved else self._still_searches
+        if not moved:
+            self._moved_searches.reset()
+        if groups and searches.is_due(time_s):
+            chosen = moved or [groups[self._still_turn % len(groups)]]
+            self._still_turn += not moved
         for group in segments.unclaimed:
             # What is waiting for its search must still look new when that comes.
-            if chosen or not any(group is waiting for waiting in fresh):
+            if chosen or not any(group is waiting for waiting in moved):
                 self._segmenter.remember_clutter(segments.cells[group])
-        found = [each for group in chosen for each in find_people(self._model, segments, group, needed)]
-        if chosen and not found:
-            self._next_search = self._frames + 3
+        needed = score_needed(segments.views, is_still=not moved)
+        found = [
+            each for group in chosen for each in find_people(self._model, segments, group, needed, 2 if moved else 0)
+        ]
+        if found:
+            searches.reset()
+        elif chosen:
+            searches.failed(time_s)
         return found[: MAX_PEOPLE - len(self._present)]
 
     def _recognised(self, newcomer: Newcomer, measured: dict[Person, Measurement], time_s: float) -> Person:

@@ -17,7 +17,6 @@ MIN_CELLS, MAX_CELLS = 120, 4500  # of one person's surface
 _LITRES_OF_TWO = 100
 _MAX_SPAN_M = 2.8
 _MAX_GROUP_CELLS = 20_000
-_MAX_HALVINGS = 2
 
 
 class Newcomer(NamedTuple):
@@ -45,10 +44,8 @@ def score_needed(views: list[View], is_still: bool) -> float:
     return needed * min(1.0, len(views) / 3)  # with fewer views a body is only partly carved
 
 
-def find_people(
-    model: Model, segments: Segments, members: np.ndarray, needed: float, halvings: int = 0
-) -> list[Newcomer]:
-    """The people in one connected group, which is cut up if it may be two who touch, or one beside furniture."""
+def find_people(model: Model, segments: Segments, members: np.ndarray, needed: float, halvings: int) -> list[Newcomer]:
+    """The people in one connected group, halved up to `halvings` times if it may be several things that touch."""
     cells = segments.cells[members]
     if not could_hold_people(cells):
         return []
@@ -59,10 +56,10 @@ def find_people(
         if len(survey.sample) and (reading := find_orientation(survey)).score > needed:
             whole = [Newcomer(members, survey, reading, needed)]
     is_one = whole and (whole[0].reading.merit > CONVINCING or whole[0].survey.litres < _LITRES_OF_TWO)
-    if is_one or halvings == _MAX_HALVINGS or span_m < 0.7:
+    if is_one or not halvings or span_m < 0.7:
         return whole
     halves = [
-        found for half in _halves(cells) for found in find_people(model, segments, members[half], needed, halvings + 1)
+        found for half in _halves(cells) for found in find_people(model, segments, members[half], needed, halvings - 1)
     ]
     # A piece of something must be plainly a person, and a person is not given up for one piece of them.
     halves = [found for found in halves if found.reading.merit > CONVINCING]

@@ -8,6 +8,7 @@ import numpy as np
 from voxcap.motion.bones import bone_rotations
 from voxcap.motion.joints import JOINTS, PARENTS
 from voxcap.motion.skeleton import Skeleton
+from voxcap.pose.back_off import BackOff
 from voxcap.pose.body_frame import HALF_TURN
 from voxcap.pose.fit import fit_skeleton
 from voxcap.pose.front import FrontEvidence
@@ -24,7 +25,6 @@ TRIAL_FRAMES = 9
 _NOT_THEM = 0.05  # a score, now and of late, below which the voxels are not taken for the person
 _CLEAR = 0.8  # above this a frame can teach their build
 _DOUBTFUL = 0.5  # below this the orientation is searched for afresh
-_SEARCH_GAP_S = 0.15
 _HALF_SURE_VOTES = 0.0022
 _UNKNOWN = np.full((len(JOINTS), 3), np.nan)
 
@@ -53,7 +53,7 @@ class Person:
     recent_score: float = 0.0
     trial_score: float = 0.0
     frames_since_found: int = 0
-    next_search_s: float = -np.inf
+    searches: BackOff = field(default_factory=lambda: BackOff(0.1, 0.8))
 
     def begin_trial(self, score_needed: float) -> None:
         self.trial_score, self.frames_since_found = 0.8 * score_needed, 0
@@ -112,14 +112,15 @@ class Person:
     def _read_on(self, survey: Survey, time_s: float) -> Reading:
         """Start from the last frame's orientation, and search all others if that reads badly."""
         reading = read_body(survey, self.reading.world_from_trunk, self.proportions.size)
-        if reading.score < _DOUBTFUL and time_s >= self.next_search_s:
+        if reading.score > _CLEAR:
+            self.searches.reset()
+        elif reading.score < _DOUBTFUL and self.searches.is_due(time_s):
             found = find_orientation(survey, self.proportions.size)
             is_new = not same_but_for_front(reading.world_from_trunk, found.world_from_trunk)
             if is_new and found.score > reading.score + 0.3:
                 self._start_afresh()
                 return found
-            # A search takes longer than a frame, so one that finds nothing better is not repeated at once.
-            self.next_search_s = time_s + _SEARCH_GAP_S
+            self.searches.failed(time_s)
         return reading
 
     def _start_afresh(self) -> None:
