@@ -12,7 +12,7 @@ from voxcap.progress import progress
 from voxcap.training.simulation.takes import Scene, SimulatedTake
 from voxcap.viewer.picture import draw_people, write_picture
 
-_SCENE = Scene(frames=110, sensors=3, seed=1)
+_SCENE = Scene(frames=110, sensors=4, postures=("reaching", "one leg", "squatting"), seed=3)
 _FRAMES_PER_PANEL = 36
 
 
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    log.info("Tracking a simulated person seen by three sensors. The first run also compiles, for up to a minute.")
+    log.info("Tracking a simulated person seen by four sensors. The first run also compiles, for up to a minute.")
     take = SimulatedTake(_SCENE)
     tracker = Tracker(take.rig, background=take.background)
     panels, errors_m = [], []
