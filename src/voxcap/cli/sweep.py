@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from voxcap.cli.training_options import SETTINGS, add_training_options, sources_from, workshop_from
 from voxcap.errors import log
@@ -12,7 +13,7 @@ from voxcap.training.settings import PRESETS
 from voxcap.training.validation import sweep
 from voxcap.viewer.training_charts import draw_sweep
 
-_USUAL_VALUES: dict[str, list[float]] = {
+_USUAL_VALUES: dict[str, list[Any]] = {
     "trees": [1, 2, 4, 8],
     "offset_range_cm": [10, 30, 70, 150],
     "depth": [5, 10, 15, 25, 50],

@@ -87,6 +87,9 @@ class Person:
                 reading, frames_reversed = reverse, frames_against
                 self._start_afresh()
 
+        if reading.score > _CLEAR:
+            # From the strongest votes, not the chosen ones: those are chosen for fitting the lengths so far.
+            self.proportions.observe(reading.modes_m[:, 0], _trust(reading.weights[:, 0]))
         expected_m = _UNKNOWN if self.smoother is None else self.smoother.expected(time_s)
         lengths_m, body, labels = self.proportions.lengths_m, survey.body, reading.labels
         proposed_m, votes = choose_joints(
@@ -99,9 +102,6 @@ class Person:
         )
         confidence = trust * _agreement(joints_m, proposed_m) * (0.3 + 0.7 * reading.score)
         confidence = np.minimum(confidence, 0.35 + confidence[PARENTS.clip(0)])  # a limb is no surer than its root
-        if reading.score > _CLEAR:
-            # From the strongest votes, not the chosen ones: those were chosen for fitting the lengths so far.
-            self.proportions.observe(reading.modes_m[:, 0], _trust(reading.weights[:, 0]))
         return self._seen(survey, reading, time_s, Measurement(joints_m, confidence, frames_reversed))
 
     def smoothed(self, time_s: float, measurement: Measurement) -> np.ndarray:

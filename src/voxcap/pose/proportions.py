@@ -26,8 +26,8 @@ class Proportions:
         self._measured_m += [lengths_m, lengths_m[MIRRORED]]
         self._weights += [weights, weights[MIRRORED]]
         measured_m, estimate_m = np.array(self._measured_m), self.lengths_m
-        for _ in range(3):
-            agreeing = np.array(self._weights) / (1 + ((measured_m - estimate_m) / 0.04) ** 2)
+        for spread_m in (0.1, 0.06, 0.04):  # wide at first, so that a poor first guess at size does not stick
+            agreeing = np.array(self._weights) / (1 + ((measured_m - estimate_m) / spread_m) ** 2)
             total_m = (agreeing * measured_m).sum(axis=0) + _PRIOR_WEIGHT * BONE_LENGTHS_M * body_size(estimate_m)
             estimate_m = total_m / (agreeing.sum(axis=0) + _PRIOR_WEIGHT)
         self.lengths_m, self.size = estimate_m, body_size(estimate_m)

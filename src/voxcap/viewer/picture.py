@@ -14,7 +14,7 @@ from voxcap.pose.body_frame import trunk_rotation
 from voxcap.pose.tracker import LabelledVoxels
 from voxcap.viewer.colours import PART_COLOURS
 
-_PIXELS_PER_M, _HEIGHT_M, _MARGIN_M = 250, 2.3, 0.1
+_PIXELS_PER_M, _HEIGHT_M, _MARGIN_M = 250, 2.45, 0.1
 _PAPER, _INK = (255, 255, 255), (35, 30, 30)
 
 
