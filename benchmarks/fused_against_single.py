@@ -14,7 +14,7 @@ from voxcap.motion.io import read_motion
 from voxcap.motion.joints import JOINTS
 from voxcap.pose.tracker import track_take
 
-COLUMNS = ("Fused", "Fused, `--raw`", "One sensor, best of each take", "One sensor, average")
+COLUMNS = ("Fused", "One sensor, best of each take", "One sensor, average")
 
 
 def scores_of(folder):
@@ -23,8 +23,7 @@ def scores_of(folder):
     tracked = fused_and_alone(take, track_take(take))
     alone = {name: evaluate(people, references).scores for name, people in tracked.items()}
     fused = alone.pop(FUSED)
-    raw = evaluate(fused_and_alone(take, track_take(take, raw=True), alone=False)[FUSED], references).scores
-    return fused, raw, max(alone.values(), key=Scores.mean_average_precision), Scores.pooled(list(alone.values()))
+    return fused, max(alone.values(), key=Scores.mean_average_precision), Scores.pooled(list(alone.values()))
 
 
 def table(title, rows):

@@ -15,6 +15,8 @@ from voxcap.pose.survey import Survey
 
 MIN_CELLS, MAX_CELLS = 120, 4500  # of one person's surface
 _LITRES_OF_TWO = 100
+_NEEDED_AMONG_FURNITURE = 0.8
+_MIN_SIZE, _MIN_AGREEMENT = 0.68, -5.5
 _MAX_SPAN_M = 2.8
 _MAX_GROUP_CELLS = 20_000
 
@@ -40,7 +42,7 @@ def score_needed(views: list[View], is_still: bool) -> float:
         return 0.15
     if is_still:  # it has been turned down before, and many tries would find a face in any cloud
         return 0.98
-    needed = 0.6 if all(view.room_depth is not None for view in views) else 0.8
+    needed = 0.6 if all(view.room_depth is not None for view in views) else _NEEDED_AMONG_FURNITURE
     return needed * min(1.0, len(views) / 3)  # with fewer views a body is only partly carved
 
 
@@ -53,7 +55,7 @@ def find_people(model: Model, segments: Segments, members: np.ndarray, needed: f
     span_m = np.ptp(cells[:, :2], axis=0).max() * CELL_M
     if len(cells) <= MAX_CELLS and span_m <= _MAX_SPAN_M:
         survey = Survey(model, segments.body(members))
-        if len(survey.sample) and (reading := find_orientation(survey)).score > needed:
+        if len(survey.sample) and _passes(reading := find_orientation(survey), needed):
             whole = [Newcomer(members, survey, reading, needed)]
     is_one = whole and (whole[0].reading.merit > CONVINCING or whole[0].survey.litres < _LITRES_OF_TWO)
     if is_one or not halvings or span_m < 0.7:
@@ -64,6 +66,12 @@ def find_people(model: Model, segments: Segments, members: np.ndarray, needed: f
     # A piece of something must be plainly a person, and a person is not given up for one piece of them.
     halves = [found for found in halves if found.reading.merit > CONVINCING]
     return halves if len(halves) > len(whole) else whole
+
+
+def _passes(reading: Reading, needed: float) -> bool:
+    """Furniture that fools the referee does so as a very small person, or one whose joints the votes disagree on."""
+    is_lifelike = reading.size > _MIN_SIZE and reading.agreement > _MIN_AGREEMENT
+    return reading.score > needed and (is_lifelike or needed < _NEEDED_AMONG_FURNITURE)
 
 
 def _halves(cells: np.ndarray) -> Iterator[np.ndarray]:

@@ -15,7 +15,7 @@ CONVINCING = 3.5  # log odds at which no other orientation needs trying
 _HEADINGS, _UP_DIRECTIONS = 12, 40
 _LITRES_AT_SIZE_ONE = 85.0
 _TWISTS = from_euler("z", np.radians([[-55], [-30], [30], [55]]))
-_BEYOND_DOUBT = -4.2  # in mean log votes
+_BEYOND_DOUBT = -4.2  # an agreement
 _MERIT = attrgetter("merit")
 _ALIKE_TRACE = 1 + 2 * np.cos(np.radians(45))
 
@@ -30,7 +30,7 @@ def find_orientation(survey: Survey, size: float | None = None) -> Reading:
         shortlist = tilted[np.argsort(-survey.promise(tilted, 32), kind="stable")[:48]]
         best = max(best, _best_of(survey, shortlist, 5, 2, size is None), key=_MERIT)
     first = read_body(survey, best.world_from_trunk, best.size)
-    if log_votes(first.weights[:, 0]).mean() > _BEYOND_DOUBT:
+    if first.agreement > _BEYOND_DOUBT:
         return first
     # A twisted trunk has no one heading, and a first guess at size is rough, so their neighbours get a say too.
     nearby = [(first.world_from_trunk @ turn, first.size) for turn in _TWISTS]

@@ -9,7 +9,7 @@ from voxcap.motion.joints import JOINTS, PELVIS
 from voxcap.pose.body_frame import trunk_rotation
 from voxcap.pose.context import LIMB_ROOTS, Roots
 from voxcap.pose.proposals import MODES, vote_modes
-from voxcap.pose.referee import BACK_TO_FRONT, RIGHT_WAY, WRONG, rule_of_thumb, summarise
+from voxcap.pose.referee import BACK_TO_FRONT, RIGHT_WAY, WRONG, log_votes, rule_of_thumb, summarise
 from voxcap.pose.survey import SAMPLED_VOXELS, Labels, Survey
 
 ROUGH_VOXELS, COMPARED_VOXELS = 500, 1000
@@ -42,6 +42,11 @@ class Reading(NamedTuple):
     def score(self) -> float:
         """The chance that this is a person the right way up, front and back aside."""
         return float(-np.expm1(self.log_chances[WRONG]))
+
+    @property
+    def agreement(self) -> float:
+        """The mean log weight of the votes for each joint: about -4.3 for a clear view of a person."""
+        return float(log_votes(self.weights[:, 0]).mean())
 
     @property
     def frontness(self) -> float:
