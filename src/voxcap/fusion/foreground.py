@@ -63,7 +63,7 @@ class Foreground:
         for sensor in self.rig.sensors:
             if sensor.name in frames.depth:
                 depth = _checked_depth(sensor, frames.depth[sensor.name])
-                if depth[::8, ::8].any():
+                if depth[len(depth) // 2].any() or depth[::8, ::8].any():
                     views.append(self._view(sensor, depth, frames.masks.get(sensor.name)))
         return views
 

@@ -74,7 +74,7 @@ class Segmenter:
         for person, balls in enumerate(people):
             claim_nearer(centres_m, balls, person, nearest, gaps_m)
         owners = np.where(gaps_m < CELL_M, nearest, np.where(familiar, _CLUTTER, NOBODY))
-        _spread(cells, self._slots, owners, np.flatnonzero(owners >= 0), _MAX_STEPS_FROM_SKELETON)
+        _spread(cells, self._slots, owners, _frontier(cells, self._slots, owners), _MAX_STEPS_FROM_SKELETON)
         owners[owners == _CLUTTER] = NOBODY
 
         groups = _connected_groups(cells, self._slots, owners)
@@ -117,6 +117,20 @@ def _enter_cells(points_m: np.ndarray, origin_m: np.ndarray, slots: np.ndarray) 
             count += 1
             slots[x, y, z] = count
     return cells[:count]
+
+
+@kernel
+def _frontier(cells: np.ndarray, slots: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """People's cells that are within reach of one with no owner. Usually few are, and the rest need not spread."""
+    is_near = np.zeros(len(cells) + 1, np.bool_)
+    for cell in range(len(cells) if (owners >= 0).any() else 0):
+        if owners[cell] == NOBODY:
+            x, y, z = cells[cell]
+            for i in range(max(x - _LINK_CELLS, 0), min(x + _LINK_CELLS + 1, slots.shape[0])):
+                for j in range(max(y - _LINK_CELLS, 0), min(y + _LINK_CELLS + 1, slots.shape[1])):
+                    for k in range(max(z - _LINK_CELLS, 0), min(z + _LINK_CELLS + 1, slots.shape[2])):
+                        is_near[slots[i, j, k]] = True
+    return np.flatnonzero(is_near[1:] & (owners >= 0))
 
 
 @kernel

@@ -14,10 +14,10 @@ from voxcap.pose.fit import fit_skeleton
 from voxcap.pose.front import FrontEvidence
 from voxcap.pose.limbs import choose_joints
 from voxcap.pose.limits import constrained
-from voxcap.pose.orientation import find_orientation, same_but_for_front
+from voxcap.pose.orientation import CONVINCING, find_orientation, same_but_for_front
 from voxcap.pose.proportions import Proportions
 from voxcap.pose.proposals import part_centres
-from voxcap.pose.reading import Reading, read_body
+from voxcap.pose.reading import COMPARED_VOXELS, Reading, read_body
 from voxcap.pose.smoothing import CausalSmoother
 from voxcap.pose.survey import Survey
 
@@ -25,6 +25,7 @@ TRIAL_FRAMES = 9
 _NOT_THEM = 0.05  # a score, now and of late, below which the voxels are not taken for the person
 _CLEAR = 0.8  # above this a frame can teach their build
 _DOUBTFUL = 0.5  # below this the orientation is searched for afresh
+_FRAMES_PER_VERDICT, _SUDDEN_DROP = 4, 0.35  # a sure verdict stands this long, unless the votes' agreement drops
 _HALF_SURE_VOTES = 0.0022
 _UNKNOWN = np.full((len(JOINTS), 3), np.nan)
 
@@ -111,7 +112,11 @@ class Person:
 
     def _read_on(self, survey: Survey, time_s: float) -> Reading:
         """Start from the last frame's orientation, and search all others if that reads badly."""
-        reading = read_body(survey, self.reading.world_from_trunk, self.proportions.size)
+        last, size = self.reading, self.proportions.size
+        is_due = last.merit < CONVINCING or self.frames_since_found % _FRAMES_PER_VERDICT == 0
+        reading = read_body(survey, last.world_from_trunk, size, COMPARED_VOXELS, None if is_due else last)
+        if not is_due and reading.agreement < last.agreement - _SUDDEN_DROP:
+            reading = read_body(survey, last.world_from_trunk, size, COMPARED_VOXELS)
         if reading.score > _CLEAR:
             self.searches.reset()
         elif reading.score < _DOUBTFUL and self.searches.is_due(time_s):

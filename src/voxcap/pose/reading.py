@@ -76,10 +76,15 @@ def settle(survey: Survey, rotation: np.ndarray, size: float) -> tuple[np.ndarra
     return rotation, survey.roots(joints_m[LIMB_ROOTS]), weights
 
 
-def read_body(survey: Survey, rotation: np.ndarray, size: float, voxel_count: int = SAMPLED_VOXELS) -> Reading:
+def read_body(
+    survey: Survey, rotation: np.ndarray, size: float, voxel_count: int = SAMPLED_VOXELS, judged: Reading | None = None
+) -> Reading:
+    """With `judged`, that reading's verdict is kept, which saves running the facing forest and the referee."""
     rotation, roots, rough_weights = settle(survey, rotation, size)
     labels = survey.labels(rotation * size, roots, voxel_count)
     modes_m, weights = vote_modes(labels.votes, labels.starts, MODES)
+    if judged:
+        return Reading(rotation, size, roots, labels, modes_m, weights, judged.summary, judged.log_chances)
     some = slice(None, None, max(1, len(labels.voxels) // _FACING_VOXELS))
     summary = summarise(
         (modes_m[:, 0] - modes_m[PELVIS, 0]) @ rotation / size,

@@ -14,7 +14,7 @@ from voxcap.pose.forest import LEAF_VOTES, VOTE_BYTES, VOTES_AT, Forest, walk
 from voxcap.pose.model import Model
 
 SAMPLED_VOXELS = 2000
-_VOXELS_WORTH_A_THREAD = 1500
+_VOXELS_WORTH_A_THREAD = 900
 
 
 class Labels(NamedTuple):
