@@ -101,7 +101,15 @@ def browser_opening():
         flags = "headless no-first-run disable-background-networking disable-component-update disable-sync disable-quic"
         flags += " enable-unsafe-swiftshader window-size=640,480 remote-debugging-port=0"
         flags += " no-sandbox" * (os.geteuid() == 0)
-        command = ["nice", "-n", "19", chromium, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={profile}"]
+        # Not `nice`, which Chromium undoes when it can.
+        command = [
+            "chrt",
+            "--idle",
+            "0",
+            chromium,
+            *(f"--{flag}" for flag in flags.split()),
+            f"--user-data-dir={profile}",
+        ]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         browsers.append(subprocess.Popen([*command, stage.url], process_group=0, **quiet))
         connected = threading.Event()
