@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 
 from voxcap.calibration.sensor import Sensor
+from voxcap.capture.depth_png import PNG_START, decode_depth, encode_depth
 from voxcap.errors import VoxcapError, log
 from voxcap.files import replacing
 
-_PNG_START = b"\x89PNG\r\n\x1a\n"
 _PNG_END = b"IEND"
 _MAX_FILE_BYTES = 150_000_000
 
@@ -20,8 +20,9 @@ def image_name(time_us: int) -> str:
 
 
 def write_png(path: Path, image: np.ndarray) -> None:
+    is_depth = image.dtype == np.uint16 and image.ndim == 2
     with replacing(path) as temporary:
-        temporary.write_bytes(cv2.imencode(".png", image)[1].tobytes())
+        temporary.write_bytes(encode_depth(image) if is_depth else cv2.imencode(".png", image)[1].tobytes())
 
 
 def read_depth(path: Path, sensor: Sensor) -> np.ndarray | None:
@@ -46,7 +47,7 @@ def _read_png(path: Path, sensor: Sensor) -> np.ndarray | None:
     except OSError:
         data = b""
     image = None
-    if data.startswith(_PNG_START) and data.rfind(_PNG_END) > 24 and data[12:16] == b"IHDR":
+    if data.startswith(PNG_START) and data.rfind(_PNG_END) > 24 and data[12:16] == b"IHDR":
         # The header is checked before decoding, so that a huge image costs nothing.
         width, height = struct.unpack(">II", data[16:24])
         if (width, height) != (sensor.width, sensor.height):
@@ -54,7 +55,8 @@ def _read_png(path: Path, sensor: Sensor) -> np.ndarray | None:
                 f"{path} is {width} x {height}, but rig.json says that {sensor.name} is {sensor.width} x "
                 f"{sensor.height}. Use the rig that was calibrated for this sensor mode."
             )
-        image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
+        if (image := decode_depth(data, width, height)) is None:
+            image = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED)
     if image is None:
         log.warning("%s is damaged or cannot be read, and was skipped.", path)
     return image

@@ -72,13 +72,15 @@ class Tracker:
         return [self._skeleton(person, measurement) for person, measurement in self._measured.items()]
 
     def labelled_voxels(self, dense: bool = False) -> list[LabelledVoxels]:
-        """The last frame's people as voxels: a few thousand each, or with `dense` every one, which is far slower."""
+        """The last frame's people as voxels: those that were tracked from, or with `dense` all, which is far slower."""
         labelled = []
         for person in self._measured:
-            if survey := person.survey:
-                voxels = survey.body.voxels() if dense else survey.sample
-                parts = survey.parts_of(person.reading.probe, person.reading.roots, voxels)
-                labelled.append(LabelledVoxels(person.identity, survey.body.centres_m(voxels), parts))
+            reading, survey = person.reading, person.survey
+            points_m, parts = reading.labels.points_m, reading.labels.probabilities.argmax(axis=1)
+            if dense and survey:
+                voxels = survey.body.voxels()
+                points_m, parts = survey.body.centres_m(voxels), survey.parts_of(reading.probe, reading.roots, voxels)
+            labelled.append(LabelledVoxels(person.identity, points_m, parts))
         return labelled
 
     def warm_up(self) -> None:
