@@ -1,6 +1,6 @@
 """Making a model's trees and referee, each piece as a job of its own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -8,14 +8,16 @@ import numpy as np
 
 from voxcap import __version__
 from voxcap.archive import read_archive, write_archive
+from voxcap.errors import log
 from voxcap.pose.features import random_offsets
 from voxcap.pose.forest import Forest, Tree
 from voxcap.pose.model import CLASS_COUNTS, Model
 from voxcap.pose.referee import Referee
 from voxcap.training.dataset import Dataset
+from voxcap.training.examples import chunk_totals
 from voxcap.training.refereeing import fit_referee, held_out, judged_guesses
 from voxcap.training.settings import Settings
-from voxcap.training.tree import train_tree
+from voxcap.training.tree import MAX_VOXELS, train_tree
 from voxcap.training.workshop import Job, Workshop
 
 _PIECE_KIND, _MAX_PIECE_BYTES = "piece of a model", 200_000_000
@@ -32,6 +34,8 @@ Paths = Mapping[str, Sequence[Path]]
 
 def grow_models(workshop: Workshop, plans: Sequence[tuple[Dataset, Settings]], seed: int) -> None:
     """Make the pieces of all these models, for `assemble_model` to pick up."""
+    for remark in dict.fromkeys(remark for plan in plans for remark in _remarks(*plan)):
+        log.info("%s", remark)
     jobs = [_jobs(workshop, *plan, seed) for plan in plans]
     for title, unit, kinds in _STAGES:
         workshop.run([job for by_kind in jobs for kind in kinds for job in by_kind[kind]], title, unit, heavy=True)
@@ -40,6 +44,22 @@ def grow_models(workshop: Workshop, plans: Sequence[tuple[Dataset, Settings]], s
 def assemble_model(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -> Model:
     record = {"voxcap": __version__, "settings": asdict(settings), "seed": seed, "data": dataset.description}
     return replace(_model_of(_paths(_jobs(workshop, dataset, settings, seed)), settings, seed), record=record)
+
+
+def _remarks(dataset: Dataset, settings: Settings) -> Iterator[str]:
+    """Where the model will be other than its settings suggest."""
+    spare = held_out(dataset.chunks)
+    if not spare:
+        yield (
+            "With so few frames the model gets no referee, and is worse at telling front from back and people from "
+            "furniture. For general use, add --simulate 20000."
+        )
+    voxels = sum(chunk_totals(chunk)[1] for chunk in dataset.chunks if chunk not in spare)
+    if settings.voxel_share * voxels > MAX_VOXELS:
+        yield (
+            f"To bound memory, each tree is grown on at most {MAX_VOXELS / 1e6:.1f} million voxels: "
+            f"{100 * MAX_VOXELS / voxels:.2g}% of them, not {100 * settings.voxel_share:g}%."
+        )
 
 
 def _jobs(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -> dict[str, list[Job]]:

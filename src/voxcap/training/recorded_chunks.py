@@ -50,20 +50,20 @@ def take_jobs(
     workshop: Workshop, take: Take, joints_m: np.ndarray, voxel_share: float, seed: Sequence[int]
 ) -> list[Job]:
     usable = np.flatnonzero(~np.isnan(joints_m).all(axis=(1, 2, 3)))
-    folder, jobs = take.folder.resolve(), []
+    # Workers get the open take, since listing a long one again for each chunk would take longer than labelling it.
+    take, jobs = open_take(take.folder.resolve(), rig=take.rig), []
     for start in range(0, len(usable), FRAMES_PER_CHUNK):
         frames = usable[start : start + FRAMES_PER_CHUNK]
-        chunk_seed = [*seed, start]
-        recipe = (folder, rig_document(take.rig), take.times_s[frames], joints_m[frames], voxel_share, chunk_seed)
-        arguments = (folder, frames, joints_m[frames], voxel_share, chunk_seed)
-        jobs.append(Job(workshop.path_for("take", *recipe), label_chunk, arguments))
+        labelling = (joints_m[frames], voxel_share, [*seed, start])
+        path = workshop.path_for("take", take.folder, rig_document(take.rig), take.times_s[frames], *labelling)
+        jobs.append(Job(path, label_chunk, (take, frames, *labelling)))
     return jobs
 
 
 def label_chunk(
-    path: Path, folder: Path, frames: np.ndarray, joints_m: np.ndarray, voxel_share: float, seed: Sequence[int]
+    path: Path, take: Take, frames: np.ndarray, joints_m: np.ndarray, voxel_share: float, seed: Sequence[int]
 ) -> None:
-    take, rng = open_take(folder), np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     present = ~np.isnan(joints_m).any(axis=(2, 3))
     shots = (
         (take[frame], list(people_m[here])) for frame, people_m, here in zip(frames, joints_m, present, strict=True)

@@ -15,7 +15,8 @@ from voxcap.training.leaves import LeafTotals
 from voxcap.training.probes import Probe, probes_of
 from voxcap.training.settings import Settings
 
-MAX_TABLE_BYTES = 1_200_000_000  # beyond this a tree is grown on a smaller share of the voxels
+_MAX_TABLE_BYTES, _LEAST_ROW_BYTES = 1_200_000_000, 256
+MAX_VOXELS = _MAX_TABLE_BYTES // _LEAST_ROW_BYTES  # beyond this a tree is grown on a smaller share of them
 _MAX_LEAVES = 600_000
 # The two small forests need less: half the voxels, from at most this many chunks a tree.
 _SMALL_FOREST_CHUNKS = {"rough": 400, "facing": 170}
@@ -43,7 +44,7 @@ def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settin
             yield from probes_of(kind, model, example, picks, rng)
 
     questions = _own_questions(kind, settings.candidates, rng)
-    wanted = min(wanted, MAX_TABLE_BYTES / max(len(questions) // 8, 256))
+    wanted = min(wanted, _MAX_TABLE_BYTES / max(len(questions) // 8, _LEAST_ROW_BYTES))
     tree = _grow(probes(wanted / max(example_count, 1)), int(wanted) + example_count, questions, settings, rng)
     forest = Forest([tree], CLASS_COUNTS[kind])
     totals = LeafTotals(len(forest.leaves), forest.class_count, with_votes=kind != "facing")
