@@ -2,6 +2,8 @@
 
 import importlib
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 log = logging.getLogger("voxcap")
@@ -9,6 +11,15 @@ log = logging.getLogger("voxcap")
 
 class VoxcapError(Exception):
     """Something the user can put right. The message names the file, the cause and the remedy."""
+
+
+@contextmanager
+def about(*files: object, kind: type[Exception] = VoxcapError) -> Iterator[None]:
+    """Put these files' names before the message of an error from code that knows no file names."""
+    try:
+        yield
+    except kind as error:
+        raise VoxcapError(f"{' and '.join(map(str, files))}: {error}") from error
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -37,7 +37,7 @@ def marked(prefix=""):
     return motion, Markers(names=list(placed), frames=motion.frames, times_s=motion.times_s, positions_m=positions_m)
 
 
-@pytest.mark.parametrize(("suffix", "prefix"), [(".trc", ""), (".c3d", "Ann:"), (".trc", "Ann_")])
+@pytest.mark.parametrize(("suffix", "prefix"), [(".trc", ""), (".c3d", "Subject:"), (".trc", "Subject_")])
 def test_joint_centres_lie_inside_the_markers_and_gaps_stay(tmp_path, suffix, prefix):
     motion, markers = marked(prefix)
     markers.positions_m[2, markers.names.index(f"{prefix}LKNE")] = motion.positions_m[2, j.LEFT_KNEE] = np.nan

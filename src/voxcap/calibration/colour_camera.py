@@ -6,35 +6,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from voxcap.calibration.fields import check_version, parse_lens, parse_pose
-from voxcap.errors import VoxcapError
+from voxcap.calibration.pinhole import LENS_FIELDS, Pinhole
+from voxcap.errors import about
 from voxcap.files import StrPath, read_json, write_text
 
 COLOUR_CAMERA_VERSION = 1
 MAX_COLOUR_SIDE = 8192
 _MAX_OFFSET_M = 0.5
 _MAX_FILE_BYTES = 100_000
-_FIELDS = ("width", "height", "fx", "fy", "cx", "cy", "distortion", "depth_from_color")
+_FIELDS = (*LENS_FIELDS, "depth_from_color")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ColourCamera:
-    """A pinhole with OpenCV's axes and distortion (k1 k2 p1 p2 k3 k4 k5 k6).
+class ColourCamera(Pinhole):
+    """`depth_from_color` is a rigid 4x4 in metres, from this camera's frame to that of the depth camera beside it."""
 
-    `depth_from_color` is a rigid 4x4 in metres, from this camera's frame to that of the depth camera beside it.
-    """
-
-    width: int
-    height: int
-    fx: float
-    fy: float
-    cx: float
-    cy: float
-    distortion: tuple[float, ...] = ()
     depth_from_color: np.ndarray = field(default_factory=lambda: np.eye(4))
-
-    @property
-    def camera_matrix(self) -> np.ndarray:
-        return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1.0]])
 
 
 def write_colour_camera(path: StrPath, camera: ColourCamera) -> None:
@@ -45,11 +32,9 @@ def write_colour_camera(path: StrPath, camera: ColourCamera) -> None:
 def read_colour_camera(path: StrPath) -> ColourCamera:
     """Read and check a color.json."""
     entry = read_json(path, _MAX_FILE_BYTES)
-    try:
+    with about(path, kind=ValueError):
         check_version(entry, COLOUR_CAMERA_VERSION)
         return parse_colour_camera(entry)
-    except ValueError as error:
-        raise VoxcapError(f"{path}: {error}") from error
 
 
 def parse_colour_camera(entry: dict) -> ColourCamera:

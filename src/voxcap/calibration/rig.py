@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from voxcap.calibration.fields import check_version, parse_lens, parse_number, parse_pose
+from voxcap.calibration.pinhole import LENS_FIELDS
 from voxcap.calibration.sensor import Sensor
-from voxcap.errors import VoxcapError
+from voxcap.errors import VoxcapError, about
 from voxcap.files import StrPath, read_json, write_text
 
 RIG_VERSION = 1
@@ -18,7 +19,7 @@ MAX_SENSORS = 32
 MAX_IMAGE_SIDE = 4096
 MAX_SENSOR_DISTANCE_M = 50.0
 _MAX_FILE_BYTES = 1_000_000
-_FIELDS = ("name", "width", "height", "fx", "fy", "cx", "cy", "distortion", "depth_scale", "world_from_sensor")
+_FIELDS = ("name", *LENS_FIELDS, "depth_scale", "world_from_sensor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,8 @@ class Rig:
 def read_rig(path: StrPath) -> Rig:
     """Read and check a rig.json."""
     document = read_json(path, _MAX_FILE_BYTES)
-    try:
+    with about(path, kind=ValueError):
         return _parse_rig(document)
-    except ValueError as error:
-        raise VoxcapError(f"{path}: {error}") from error
 
 
 def rig_document(rig: Rig) -> dict[str, Any]:

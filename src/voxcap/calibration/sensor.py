@@ -5,30 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from voxcap.calibration.pinhole import Pinhole
 from voxcap.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sensor:
-    """A pinhole with OpenCV's axes (x right, y down, z forward) and distortion (k1 k2 p1 p2 k3 k4 k5 k6).
-
-    `depth_scale` is metres per unit of the depth image, and `world_from_sensor` is a rigid 4x4 in metres.
-    """
+class Sensor(Pinhole):
+    """`depth_scale` is metres per unit of the depth image, and `world_from_sensor` is a rigid 4x4 in metres."""
 
     name: str
-    width: int
-    height: int
-    fx: float
-    fy: float
-    cx: float
-    cy: float
-    distortion: tuple[float, ...] = ()
     depth_scale: float = 0.001
     world_from_sensor: np.ndarray = field(default_factory=lambda: np.eye(4))
-
-    @property
-    def camera_matrix(self) -> np.ndarray:
-        return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1.0]])
 
     @property
     def position_m(self) -> np.ndarray:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from voxcap.calibration.colour_camera import ColourCamera, read_colour_camera
+from voxcap.calibration.pinhole import lens_fields
 from voxcap.calibration.scene import Scene, split_scene
 from voxcap.calibration.sensor import Sensor
 from voxcap.calibration.sightings import Film
@@ -70,8 +71,7 @@ def _film(folder: Path, sensor: Sensor) -> Film:
     if colour and ((folder / "color.json").exists() or not infrared):
         stamped, camera = colour, read_colour_camera(folder / "color.json")
     elif infrared:
-        lens = {key: getattr(sensor, key) for key in ("width", "height", "fx", "fy", "cx", "cy", "distortion")}
-        stamped, camera = infrared, ColourCamera(**lens)
+        stamped, camera = infrared, ColourCamera(**lens_fields(sensor))
     else:
         raise VoxcapError(
             f"{folder} has no pictures in color/ or ir/ in which to find a board. Record or import without --rig, "

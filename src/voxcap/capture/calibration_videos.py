@@ -13,6 +13,7 @@ import numpy as np
 
 from voxcap.calibration.board import Board
 from voxcap.calibration.colour_camera import ColourCamera, parse_colour_camera, read_colour_camera
+from voxcap.calibration.pinhole import lens_fields
 from voxcap.calibration.rig import MAX_IMAGE_SIDE, MAX_SENSORS, Rig
 from voxcap.calibration.sensor import Sensor
 from voxcap.calibration.sightings import Film
@@ -50,7 +51,7 @@ def open_videos(folder: Path) -> Videos:
     sensors, films = [], []
     for path in paths:
         camera = _camera(path)
-        lens = {name: getattr(camera, name) for name in ("width", "height", "fx", "fy", "cx", "cy", "distortion")}
+        lens = lens_fields(camera)
         if max(camera.width, camera.height) > MAX_IMAGE_SIDE:
             raise VoxcapError(f"{path} is over {MAX_IMAGE_SIDE} pixels a side. Film at a lower resolution.")
         sensors.append(Sensor(name=path.stem, **lens))

@@ -17,7 +17,7 @@ from voxcap.capture.rig_matching import placed, sensor_with_serial
 from voxcap.capture.source import Shot
 from voxcap.capture.streams import EMPTY_ROOM_IMAGES
 from voxcap.capture.take_writer import TakeWriter, check_new_take
-from voxcap.errors import VoxcapError, log
+from voxcap.errors import VoxcapError, about, log
 from voxcap.files import StrPath, check_readable
 from voxcap.progress import progress
 
@@ -111,10 +111,8 @@ def _sensor(recording: Recording, rig: Rig | None) -> Sensor:
             f"{recording.path} is from sensor {recording.serial or '(no serial number)'}, which is not in the rig "
             f"({', '.join(rig.names)}). Use the rig that was calibrated with it, or name the file after its sensor."
         )
-    try:
+    with about(recording.path):
         return placed(recording.sensor, sensor)
-    except VoxcapError as error:
-        raise VoxcapError(f"{recording.path}: {error}") from error
 
 
 def _empty_room(recording: Recording, sensors: list[Sensor], rig: Rig | None) -> tuple[str, list[np.ndarray]]:

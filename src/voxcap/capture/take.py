@@ -12,7 +12,7 @@ from voxcap.calibration.rig import Rig, read_rig
 from voxcap.capture.frames import FrameSet, group_by_time
 from voxcap.capture.images import image_name, read_depth, read_mask
 from voxcap.compiled import thread_count
-from voxcap.errors import VoxcapError, log
+from voxcap.errors import VoxcapError, about, log
 from voxcap.files import StrPath
 
 MAX_FRAMES = 5_000_000
@@ -90,10 +90,8 @@ def open_take(folder: StrPath, *, sensors: Sequence[str] | None = None, rig: Rig
                 f"{folder / 'rig.json'} is missing. Copy the rig's file there, or run `voxcap calibrate`."
             )
         rig = read_rig(folder / "rig.json")
-    try:
+    with about(folder / "rig.json"):
         rig = rig if sensors is None else rig.select(sensors)
-    except VoxcapError as error:
-        raise VoxcapError(f"{folder / 'rig.json'}: {error}") from error
     return Take(folder, rig)
 
 

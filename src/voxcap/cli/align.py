@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from voxcap.cli.motion_options import add_motion_options, person_from
-from voxcap.cli.score_output import about, check_output
-from voxcap.errors import log
+from voxcap.cli.score_output import check_output
+from voxcap.errors import about, log
 from voxcap.evaluation.advice import DOUBT, describe_clock
 from voxcap.evaluation.alignment import DOUBTFUL_AGREEMENT, align_matching
 from voxcap.evaluation.alignment_methods import METHODS, frame_pairs, match_by_every_method

@@ -2,8 +2,6 @@
 
 import argparse
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from voxcap.calibration.board import Board
@@ -18,10 +16,12 @@ from voxcap.calibration.sightings import find_sightings
 from voxcap.capture.calibration_frames import depth_at, read_films, read_rooms, read_scenes
 from voxcap.capture.calibration_videos import described_board, open_videos, video_paths
 from voxcap.capture.take import Take, open_take
+from voxcap.cli.argument_types import number
 from voxcap.cli.calibrate_output import check_output, finish
-from voxcap.errors import VoxcapError, import_extra, log
+from voxcap.errors import VoxcapError, about, import_extra, log
 from voxcap.viewer.board_sheet import PAPERS_MM, write_board_sheet
 
+_millimetres = number("a length in millimetres, such as 126", unit="mm")
 _STEPS = {
     "print": "write a board to print",
     "board": "place the sensors from a board that was moved about",
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> None:
         take = _take(args)
         import_extra("open3d", "refine")
         scenes = read_scenes(take)
-        with _about(args.take):
+        with about(args.take):
             calibration = (calibrate_from_person if args.step == "person" else refine_rig)(take.rig, scenes)
     finish(calibration, args.output, from_nothing=args.step in ("board", "person"))
 
@@ -78,12 +78,12 @@ def _from_board(args: argparse.Namespace) -> Calibration:
     if video_paths(args.take) and not any(args.take.glob("*/depth")):
         videos, board = open_videos(args.take), _measured_board(args)
         sightings = find_sightings(board, videos.films)
-        with _about(args.take):
+        with about(args.take):
             return calibrate_from_board(videos.rig, [film.camera for film in videos.films], board, sightings)
     take, board = _take(args), _measured_board(args)
     films = read_films(take)
     sightings, rooms = find_sightings(board, films), read_rooms(take)
-    with _about(args.take):
+    with about(args.take):
         calibration = calibrate_from_board(take.rig, [film.camera for film in films], board, sightings, rooms)
     return check_scale(calibration, board, depth_at(take, calibration.world_from_boards))
 
@@ -92,21 +92,12 @@ def _origin(args: argparse.Namespace) -> Calibration:
     take, board = _take(args), _measured_board(args)
     films = read_films(take)
     sightings, rooms = find_sightings(board, films, LAST_SECONDS), read_rooms(take)
-    with _about(args.take):
+    with about(args.take):
         return set_origin(take.rig, [film.camera for film in films], board, sightings, rooms)
 
 
 def _take(args: argparse.Namespace) -> Take:
     return open_take(args.take, rig=read_rig(args.rig) if getattr(args, "rig", None) else None)
-
-
-@contextmanager
-def _about(take: Path) -> Iterator[None]:
-    """The algorithms know no file names."""
-    try:
-        yield
-    except VoxcapError as error:
-        raise VoxcapError(f"{take}: {error}") from error
 
 
 def _measured_board(args: argparse.Namespace) -> Board:
@@ -132,10 +123,3 @@ def _squares(text: str) -> tuple[int, int]:
     if not (found := re.fullmatch(r"\s*([0-9]{1,4})\s*[xX\N{MULTIPLICATION SIGN}]\s*([0-9]{1,4})\s*", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of squares across by down, such as 4x5")
     return int(found[1]), int(found[2])
-
-
-def _millimetres(text: str) -> float:
-    try:
-        return float(text.lower().removesuffix("mm").replace(",", "."))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a length in millimetres, such as 126") from None

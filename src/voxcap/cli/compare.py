@@ -5,8 +5,8 @@ from pathlib import Path
 
 from voxcap.capture.take import open_take
 from voxcap.cli.motion_options import add_motion_options, people_from
-from voxcap.cli.score_output import about, add_score_options, check_output, show_scores
-from voxcap.errors import VoxcapError
+from voxcap.cli.score_output import add_score_options, check_output, show_scores
+from voxcap.errors import VoxcapError, about
 from voxcap.evaluation.advice import warnings
 from voxcap.evaluation.comparison import FUSED, fused_and_alone
 from voxcap.evaluation.evaluate import evaluate, relate

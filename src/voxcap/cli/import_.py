@@ -6,6 +6,7 @@ from pathlib import Path
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.importing import import_recordings
 from voxcap.capture.rig_matching import require_calibrated
+from voxcap.cli.argument_types import number
 from voxcap.errors import log
 
 
@@ -19,7 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--background", nargs="+", default=(), type=Path, metavar="FILE", help="recordings of the empty room"
     )
     parser.add_argument(
-        "--offsets", nargs="+", type=float, metavar="SECONDS", help="added to each file's times; one for each file"
+        "--offsets",
+        nargs="+",
+        type=number("a number of seconds", unit="s"),
+        metavar="SECONDS",
+        help="added to each file's times; one for each file",
     )
 
 

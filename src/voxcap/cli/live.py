@@ -17,7 +17,7 @@ from voxcap.capture.streams import SensorStreams
 from voxcap.capture.take_writer import check_new_take
 from voxcap.cli.record import start_recording
 from voxcap.cli.sensor_options import Background, add_sensor_arguments, choose_sources, record_empty_room, stop_request
-from voxcap.errors import VoxcapError, log
+from voxcap.errors import VoxcapError, about, log
 from voxcap.fusion.volume import RigError
 from voxcap.motion.io import check_writable, skeleton_writer
 from voxcap.motion.json_lines import encode_frame
@@ -67,10 +67,8 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
         stack.enter_context(streams)
         if background is None:
             background = record_empty_room(streams, args.wait)
-        try:
+        with about(args.rig or args.replay, kind=RigError):
             tracker = Tracker(streams.rig, background=background, model=model)
-        except RigError as error:
-            raise VoxcapError(f"{args.rig or args.replay}: {error}") from error
         stack.enter_context(_few_pauses())
         stopping = stack.enter_context(stop_request())
         stack.callback(lambda: log.info("%s", report.summary()))

@@ -1,10 +1,10 @@
 """Flags that say how to read a motion file, shared by every command that reads one."""
 
 import argparse
-import math
 from pathlib import Path
 from typing import Any
 
+from voxcap.cli.argument_types import number
 from voxcap.motion.io import read_motion, read_person
 from voxcap.motion.points import UP_AXES, unit_length_m
 from voxcap.motion.skeleton import Motion
@@ -19,7 +19,8 @@ def add_motion_options(parser: argparse.ArgumentParser, prefix: str = "", *, per
         f"{flag}up", type=str.lower, choices=UP_AXES, metavar="AXIS", help=f"x, y or z; a negative one as {flag}up=-y"
     )
     group.add_argument(f"{flag}mapping", type=Path, metavar="FILE", help="a table of which points make which joint")
-    group.add_argument(f"{flag}frame-rate", type=_positive, metavar="HZ", help="replaces the file's own clock")
+    rate = number("a number above 0", lambda hertz: hertz > 0)
+    group.add_argument(f"{flag}frame-rate", type=rate, metavar="HZ", help="replaces the file's own clock")
     if person:
         group.add_argument(f"{flag}person", type=int, metavar="N", help="which person, if there are several")
 
@@ -46,18 +47,5 @@ def _given(args: argparse.Namespace, prefix: str, name: str) -> Any:
     return getattr(args, f"{prefix}_{name}" if prefix else name, None)
 
 
-def _positive(text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
-    return value
-
-
 def _units(text: str) -> float:
-    try:
-        return unit_length_m(text) or _positive(text)
-    except argparse.ArgumentTypeError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not m, cm, mm, in, ft, or a number of metres") from None
+    return unit_length_m(text) or number("m, cm, mm, in, ft, or a number of metres", lambda metres: metres > 0)(text)

@@ -2,15 +2,16 @@
 
 import argparse
 import json
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from voxcap.cli.argument_types import number
 from voxcap.errors import VoxcapError, log
 from voxcap.evaluation.advice import notes
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.summary import as_text, joint_rows, overall_rows, side_by_side_rows, summarise
+
+_threshold = number("a distance in metres, up to 2. For 5 cm, give 0.05", lambda metres: 0 < metres <= 2)
 
 
 def add_score_options(parser: argparse.ArgumentParser) -> None:
@@ -31,15 +32,6 @@ def check_output(output: Path | None, inputs: Iterable[Path], suffixes: Sequence
         raise VoxcapError(f"{output} is also an input, and would be overwritten. Give another name to write to.")
     if suffixes and output.suffix.lower() not in suffixes:
         raise VoxcapError(f"{output} is not a name for this output. End it in {suffixes[0]}.")
-
-
-@contextmanager
-def about(first: Path | str, second: Path) -> Iterator[None]:
-    """Name the two files in any error."""
-    try:
-        yield
-    except VoxcapError as error:
-        raise VoxcapError(f"{first} and {second}: {error}") from error
 
 
 def show_scores(
@@ -68,13 +60,3 @@ def show_scores(
         labelled = {label: results[name] for name, label in labels.items()}
         write_report(args.report, labelled, reference.name, args.threshold, remarks)
         log.info("Wrote %s.", args.report)
-
-
-def _threshold(text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not 0 < value <= 2:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a distance in metres, up to 2. For 5 cm, give 0.05")
-    return value

@@ -18,24 +18,20 @@ from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.source import Source
 from voxcap.capture.streams import SensorStreams
 from voxcap.capture.take import open_take
+from voxcap.cli.argument_types import names, number
 from voxcap.errors import VoxcapError, log
 
 Background = dict[str, list[np.ndarray]]
 
-
-def seconds(text: str) -> float:
-    value = float(text.replace(",", "."))
-    if not 0 <= value < math.inf:
-        raise ValueError(text)
-    return value
+_seconds = number("a number of seconds, 0 or more", lambda seconds: seconds >= 0, "s")
 
 
 def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None:
     parser.add_argument("--rig", type=Path, help=rig_help)
-    parser.add_argument("--sensors", metavar="A,B,C", help="use only these of the rig's sensors")
-    parser.add_argument("--seconds", type=seconds, default=math.inf, help="stop after this long (default: at Ctrl-C)")
+    parser.add_argument("--sensors", type=names, metavar="A,B,C", help="use only these of the rig's sensors")
+    parser.add_argument("--seconds", type=_seconds, default=math.inf, help="stop after this long (default: at Ctrl-C)")
     parser.add_argument(
-        "--wait", type=seconds, default=5.0, metavar="SECONDS", help="time to leave the capture area (default: 5)"
+        "--wait", type=_seconds, default=5.0, metavar="SECONDS", help="time to leave the capture area (default: 5)"
     )
     parser.add_argument(
         "--background", type=Path, metavar="TAKE", help="use this take's empty room instead of recording it"
@@ -48,14 +44,13 @@ def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None
 def choose_sources(args: argparse.Namespace) -> tuple[list[Source], Background | None]:
     """The sources, not yet started, and the empty room unless it has still to be recorded."""
     rig = None if args.rig is None else require_calibrated(read_rig(args.rig), args.rig)
-    names = None if args.sensors is None else [name.strip() for name in args.sensors.split(",")]
     background = None
     if args.replay is not None:
-        take = open_take(args.replay, rig=rig, sensors=names)
+        take = open_take(args.replay, rig=rig, sensors=args.sensors)
         sources, background = replay_sources(take), take.background()
     elif rig is not None:
-        sources = device_sources(rig.select(names or rig.names))
-    elif names is None:
+        sources = device_sources(rig.select(args.sensors or rig.names))
+    elif args.sensors is None:
         sources = device_sources(None, pictures=True)
     else:
         raise VoxcapError("--sensors chooses among a rig's sensors. Give --rig too, or unplug the others.")
@@ -89,9 +84,9 @@ def stop_request() -> Iterator[threading.Event]:
         requested.set()
 
     in_main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM) if in_main}
+    before = {kind: signal.signal(kind, request) for kind in (signal.SIGINT, signal.SIGTERM) if in_main}
     try:
         yield requested
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        for kind, handler in before.items():
+            signal.signal(kind, handler)

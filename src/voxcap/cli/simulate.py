@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
-from voxcap.cli.numbers import whole_number
+from voxcap.cli.argument_types import whole_number
 from voxcap.errors import log
 from voxcap.training.simulation.clips import read_clip
 from voxcap.training.simulation.performer import UPRIGHT_POSTURES

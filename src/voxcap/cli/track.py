@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from voxcap.capture.take import open_take
+from voxcap.cli.argument_types import names
 from voxcap.errors import log
 from voxcap.motion.io import skeleton_writer
 from voxcap.pose.model import load_model
@@ -14,9 +15,9 @@ from voxcap.progress import progress
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("take", type=Path, help="the take's folder")
     parser.add_argument(
-        "-o", "--output", type=Path, help="a .csv, .bvh, .trc or .c3d file (default: a joint table on standard output)"
+        "-o", "--output", type=Path, help=".csv, .jsonl, .bvh, .trc or .c3d (default: a joint table on standard output)"
     )
-    parser.add_argument("--sensors", metavar="A,B,C", help="use only these sensors")
+    parser.add_argument("--sensors", type=names, metavar="A,B,C", help="use only these sensors")
     parser.add_argument(
         "--model", type=Path, metavar="FILE", help="a model from `voxcap train` (default: the shipped one)"
     )
@@ -24,8 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    sensors = None if args.sensors is None else [name.strip() for name in args.sensors.split(",")]
-    take, model, people = open_take(args.take, sensors=sensors), load_model(args.model), set()
+    take, model, people = open_take(args.take, sensors=args.sensors), load_model(args.model), set()
     with skeleton_writer(args.output) as writer:
         for skeletons in progress(track_take(take, model=model, raw=args.raw), "tracking", len(take)):
             writer.add(skeletons)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.take import open_take
+from voxcap.cli.argument_types import number, whole_number
 from voxcap.cli.motion_options import add_motion_options, people_from
-from voxcap.cli.numbers import whole_number
 from voxcap.errors import VoxcapError, log
 from voxcap.training.dataset import Sources
 from voxcap.training.settings import PRESETS
@@ -17,10 +17,10 @@ from voxcap.training.workshop import Workshop, open_workshop
 # Each setting's flag, type and meaning.
 SETTINGS = {
     "trees": ("--trees", int, "trees"),
-    "offset_range_cm": ("--offset-range", float, "offset range (cm)"),
+    "offset_range_cm": ("--offset-range", number("a length in centimetres", unit="cm"), "offset range (cm)"),
     "depth": ("--depth", int, "tree depth"),
     "candidates": ("--candidates", int, "candidate offsets"),
-    "voxel_share": ("--subsample", float, "share of voxels (0 to 1)"),
+    "voxel_share": ("--subsample", number("a share, such as 0.15"), "share of voxels (0 to 1)"),
 }
 
 

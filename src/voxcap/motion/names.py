@@ -12,7 +12,7 @@ _LANDMARKS = ("hips", "pelvis", "head", "lasi", "lfwt")
 
 
 def subjects(names: Sequence[str]) -> dict[str, list[int]]:
-    """The indices of each subject's points, for names like `Anna:LKNE`."""
+    """The indices of each subject's points, for names like `Subject1:LKNE`."""
     groups = defaultdict(list)
     for index, name in enumerate(names):
         groups[name.rpartition(":")[0].strip()].append(index)

@@ -8,7 +8,7 @@ import numpy as np
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
 from voxcap.capture.take import Take
-from voxcap.errors import VoxcapError
+from voxcap.errors import VoxcapError, about
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.volume import RigError
 from voxcap.motion.skeleton import Skeleton
@@ -96,12 +96,14 @@ class Tracker:
         return finished_skeleton(identity, frame, time_s, smooth_m, measurement, person.proportions.lengths_m)
 
 
+def tracker_for(take: Take, model: Model | None, raw: bool = False) -> Tracker:
+    with about(take.folder / "rig.json", kind=RigError):
+        return Tracker(take.rig, background=take.background(), model=model, raw=raw)
+
+
 def track_take(take: Take, *, model: Model | None = None, raw: bool = False) -> Iterator[list[Skeleton]]:
     """The people in each frame of a take, in turn. Unless `raw`, it looks two seconds ahead, for smoother joints."""
-    try:
-        tracker = Tracker(take.rig, background=take.background(), model=model, raw=raw)
-    except RigError as error:
-        raise VoxcapError(f"{take.folder / 'rig.json'}: {error}") from error
+    tracker = tracker_for(take, model, raw)
     if raw:
         yield from map(tracker.update, take)
         return

@@ -12,11 +12,9 @@ import numpy as np
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
 from voxcap.capture.take import Take
-from voxcap.errors import VoxcapError
-from voxcap.fusion.volume import RigError
 from voxcap.motion.skeleton import Skeleton
 from voxcap.pose.model import Model
-from voxcap.pose.tracker import LabelledVoxels, Tracker
+from voxcap.pose.tracker import LabelledVoxels, tracker_for
 from voxcap.viewer.player import Player
 from voxcap.viewer.stage import Stage
 from voxcap.viewer.voxel_cloud import coloured_points, ply_bytes
@@ -32,10 +30,7 @@ class TrackedTake:
 
     def __init__(self, take: Take, model: Model) -> None:
         self._take, self._model = take, model
-        try:
-            self._tracker = self._unused = Tracker(take.rig, background=take.background(), model=model)
-        except RigError as error:
-            raise VoxcapError(f"{take.folder / 'rig.json'}: {error}") from error
+        self._tracker = self._unused = tracker_for(take, model)
         self._index: int | None = None
         self._latest: tuple[FrameSet, list[Skeleton]]
 
