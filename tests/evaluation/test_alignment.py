@@ -44,6 +44,13 @@ def test_true_timestamps_give_the_offset_and_the_drift(drift):
     assert clock.drift == pytest.approx(drift, abs=5e-5)
 
 
+def test_a_trackers_own_lag_is_not_taken_for_drift():
+    times_s = np.arange(150) / 30
+    lagging_m = dance(2 + times_s - 0.012 * times_s / times_s[-1])
+    noisy_m = lagging_m + np.random.default_rng(0).normal(0, 0.005, lagging_m.shape)
+    assert align(motion_of(times_s, noisy_m), recording(0, 10, 100)).clock.drift == 0
+
+
 @pytest.mark.parametrize(("start_s", "end_s"), [(-6, 8), (6, 20), (-5, 17)])
 def test_the_reference_need_not_cover_the_motion(start_s, end_s):
     found = align(elsewhere(recording(start_s, end_s, 30), later_s=100), recording(0, 12, 100))

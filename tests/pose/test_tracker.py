@@ -1,4 +1,5 @@
 import logging
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from scenes import errors_m, nearest, shots, simulated
 from scipy.spatial.transform import Rotation
 
-from voxcap import PARTS, Rig, Tracker, VoxcapError, open_take, read_motion, track_take
+from voxcap import PARTS, Rig, Tracker, VoxcapError, open_take, read_motion, read_rig, track_take, write_rig
 from voxcap.motion.joints import LEFT_ELBOW, LEFT_HAND, LEFT_SHOULDER, LEFT_WRIST, MIRRORED, RIGHT_WRIST
 from voxcap.pose.body_frame import bone_lengths
 from voxcap.pose.look_ahead import LookAhead
@@ -36,9 +37,9 @@ def test_a_moving_person_is_followed(raw):
         assert ((found.confidence >= 0) & (found.confidence <= 1)).all()
         errors.append(errors_m(found, truth))
     assert (np.array(errors) < 0.1).mean() > 0.95
-    (voxels,) = tracker.labelled_voxels(dense=True)
-    head_m = voxels.points_m[voxels.parts == PARTS.index("head")].mean(axis=0)
-    assert np.linalg.norm(head_m - truth.positions_m[3]) < 0.08
+    for voxels in (*tracker.labelled_voxels(), *tracker.labelled_voxels(dense=True)):
+        head_m = voxels.points_m[voxels.parts == PARTS.index("head")].mean(axis=0)
+        assert np.linalg.norm(head_m - truth.positions_m[3]) < 0.08
 
 
 @pytest.mark.parametrize(
@@ -179,6 +180,21 @@ def test_the_command_gives_the_same_table_whatever_the_threads(take_folder, tmp_
     assert status == 0 and table == (tmp_path / "a.csv").read_text()
     (found,), (truth,) = read_motion(tmp_path / "a.csv"), read_motion(take_folder / "reference.csv")
     assert np.linalg.norm(found.positions_m - truth.positions_m, axis=2).mean() < 0.06
+
+
+def test_an_uncalibrated_take_is_refused_until_it_is_given_a_rig(take_folder, tmp_path, voxcap):
+    take, rig = shutil.copytree(take_folder, tmp_path / "take"), take_folder / "rig.json"
+    write_rig(take / "rig.json", Rig(tuple(replace(s, world_from_sensor=np.eye(4)) for s in read_rig(rig).sensors)))
+    for command in (
+        ("track", take),
+        ("compare", take),
+        ("train", take, "-o", tmp_path / "model"),
+        ("view", take, "-o", tmp_path / "a.ply"),
+        ("simulate", "--rig", take / "rig.json", "-o", tmp_path / "other"),
+    ):
+        status, _, message = voxcap(*command)
+        assert status == 1 and str(take) in message and "is not calibrated" in message
+    assert voxcap("track", take, "--rig", rig)[:2] == voxcap("track", take_folder)[:2]
 
 
 def test_ctrl_c_keeps_the_frames_that_were_held_back(take_folder, tmp_path, voxcap, monkeypatch):

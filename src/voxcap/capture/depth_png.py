@@ -3,7 +3,7 @@
 import struct
 
 import numpy as np
-from isal import igzip_lib, isal_zlib
+from isal import isal_zlib
 
 from voxcap.compiled import kernel
 
@@ -34,7 +34,7 @@ def decode_depth(data: bytes, width: int, height: int) -> np.ndarray | None:
     inflater = isal_zlib.decompressobj()
     try:
         rows = inflater.decompress(b"".join(pieces), size + 1)
-    except igzip_lib.IsalError:
+    except isal_zlib.error:  # type: ignore[misc]  # its stub calls the class an instance
         return None
     if len(rows) != size or not inflater.eof or max(rows[:: 1 + 2 * width]) > _UP:
         return None

@@ -23,7 +23,7 @@ def device_sources(rig: Rig | None, *, pictures: bool = False) -> list[Source]:
     realsenses = _found(find_realsenses, "RealSense", troubles)
     serials = [kinect.serial for kinect in kinects] + [realsense.serial for realsense in realsenses]
     if not serials:
-        raise VoxcapError(" ".join(["No sensor was found. Plug one in, and run `voxcap doctor`.", *troubles]))
+        raise VoxcapError("\n".join(["No sensor was found. Plug one in, and run `voxcap doctor`.", *troubles]))
     if rig is None:
         sources: list[Source] = [RealSenseSource(found.serial, None, pictures=pictures) for found in realsenses]
         return sources + (kinect_sources(kinects, [DEFAULT_SIZE] * len(kinects), pictures=pictures) if kinects else [])
@@ -51,7 +51,7 @@ def _found(find: Callable[[], tuple[list[Device], int]], maker: str, troubles: l
     try:
         devices, unopened = find()
     except VoxcapError as error:
-        troubles.append(f"\nFor {maker}: {error}")
+        troubles.append(f"For {maker}: {error}")
         return []
     if unopened:
         log.warning("%d %s sensor(s) are plugged in but could not be opened. Run `voxcap doctor`.", unopened, maker)

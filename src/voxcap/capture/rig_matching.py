@@ -21,7 +21,7 @@ def require_calibrated(rig: Rig, where: object) -> Rig:
     if not is_calibrated(rig):
         raise VoxcapError(
             f"{where} is not calibrated: every sensor stands at the origin. "
-            "Run `voxcap calibrate`, and give the rig that it writes with --rig."
+            "Run `voxcap calibrate`, then give the rig that it writes with --rig, or copy it over the take's rig.json."
         )
     return rig
 

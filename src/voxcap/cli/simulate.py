@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
+from voxcap.capture.rig_matching import require_calibrated
 from voxcap.cli.argument_types import whole_number
 from voxcap.errors import log
 from voxcap.training.simulation.clips import read_clip
@@ -57,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         people=args.people,
         clips=[read_clip(path) for path in args.motion],
         postures=args.postures,
-        sensors=read_rig(args.rig) if args.rig else args.sensors,
+        sensors=require_calibrated(read_rig(args.rig), args.rig) if args.rig else args.sensors,
         sensor_kind=args.sensor_kind,
         furniture=args.furniture,
         foreground=args.foreground,

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from voxcap.calibration.rig import read_rig
+from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.take import open_take
 from voxcap.cli.argument_types import names
 from voxcap.errors import log
@@ -17,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, help=".csv, .jsonl, .bvh, .trc or .c3d (default: a joint table on standard output)"
     )
+    parser.add_argument("--rig", type=Path, help="a calibrated rig, in place of the take's own")
     parser.add_argument("--sensors", type=names, metavar="A,B,C", help="use only these sensors")
     parser.add_argument(
         "--model", type=Path, metavar="FILE", help="a model from `voxcap train` (default: the shipped one)"
@@ -25,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    take, model, people = open_take(args.take, sensors=args.sensors), load_model(args.model), set()
+    rig = args.rig and require_calibrated(read_rig(args.rig), args.rig)
+    take, model, people = open_take(args.take, rig=rig, sensors=args.sensors), load_model(args.model), set()
     with skeleton_writer(args.output) as writer:
         for skeletons in progress(track_take(take, model=model, raw=args.raw), "tracking", len(take)):
             writer.add(skeletons)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
+from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.take import open_take
 from voxcap.cli.argument_types import number, whole_number
 from voxcap.cli.motion_options import add_motion_options, people_from
@@ -78,6 +79,7 @@ def sources_from(args: argparse.Namespace) -> Sources:
     takes = []
     for index, folder in enumerate(args.takes):
         take = open_take(folder)
+        require_calibrated(take.rig, folder)
         path = args.reference[index] if args.reference else _reference_in(folder)
         if not (people := people_from(path, args, "reference")):
             raise VoxcapError(f"{path} has nobody in it. Give the take's mocap file with --reference.")
@@ -88,7 +90,7 @@ def sources_from(args: argparse.Namespace) -> Sources:
         register=args.register,
         simulated_frames=args.simulate,
         motion=args.motion,
-        rig=args.rig and read_rig(args.rig),
+        rig=args.rig and require_calibrated(read_rig(args.rig), args.rig),
     )
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
-from voxcap.capture.rig_matching import is_calibrated, require_calibrated
+from voxcap.capture.rig_matching import is_calibrated
 from voxcap.capture.take import Take, open_take
 from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.cli.sensor_options import stop_request
@@ -68,7 +68,6 @@ def _view_take(args: argparse.Namespace, take: Take) -> None:
 def _write_voxels(args: argparse.Namespace, take: Take) -> None:
     if args.output.suffix.lower() != ".ply":
         raise VoxcapError(f"{args.output} is not a PLY file. End its name in .ply, or use `voxcap track` for joints.")
-    require_calibrated(take.rig, args.rig or args.source)
     if not (people := TrackedTake(take, load_model(args.model)).voxels(args.frame, dense=True)):
         raise VoxcapError(f"{args.source} has nobody in frame {args.frame}. Choose another with --frame.")
     with replacing(args.output) as temporary:

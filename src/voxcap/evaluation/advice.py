@@ -19,7 +19,7 @@ DOUBT = (
     "Check that both files record the same take; a jump or a wave at the start helps."
 )
 _NOTABLE_OFFSET_M = 0.02
-_LARGEST_OFFSET_M = 0.25  # beyond this it is no matter of where a joint is taken to be
+_LARGEST_OFFSET_M = 0.15  # beyond this it is no matter of where a joint is taken to be
 _TRIAL_FRAMES = 1800
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 MAX_DRIFT = 0.01  # real clocks stay far below this; lost frames that look like drift are usually above it
+_USUAL_DRIFT = 0.0005
 _MAX_FRAMES = 4000
 
 
@@ -63,8 +64,10 @@ def fit_clock(
     steady = polished(float(np.median(leads_s)), 0.0, False)
     drifting = polished(float(np.median(leads_s - drift * (times_s - start_s))), drift, True)
     steady_misfit, drifting_misfit = (misfit(clock.reference_times(times_s)) for clock in (steady, drifting))
-    # A drift is claimed only when the data show it: over a short take it cannot be told from noise.
-    shown = abs(drifting.drift) <= MAX_DRIFT and drifting_misfit < 0.995 * steady_misfit
+    # A drift is claimed only when the data show it. A steep one that adds up to little is the tracker's changing lag.
+    rate = abs(drifting.drift)
+    is_lag = rate > _USUAL_DRIFT and rate * (times_s[-1] - start_s) < period_s / 2
+    shown = rate <= MAX_DRIFT and not is_lag and drifting_misfit < 0.995 * steady_misfit
     clock, best = (drifting, drifting_misfit) if shown else (steady, steady_misfit)
     # A free path always fits better, since it bends to the tracker's errors. It must fit far better to be believed,
     # unless it strays from the clock by over a frame while the person moves.

@@ -7,6 +7,7 @@ import numpy as np
 
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
+from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.take import Take
 from voxcap.errors import VoxcapError, about
 from voxcap.fusion.foreground import Foreground
@@ -97,7 +98,8 @@ class Tracker:
 
 
 def tracker_for(take: Take, model: Model | None, raw: bool = False) -> Tracker:
-    with about(take.folder / "rig.json", kind=RigError):
+    require_calibrated(take.rig, take.folder)
+    with about(take.folder, kind=RigError):
         return Tracker(take.rig, background=take.background(), model=model, raw=raw)
 
 

@@ -52,7 +52,7 @@ def _remarks(dataset: Dataset, settings: Settings) -> Iterator[str]:
     if not spare:
         yield (
             "With so few frames the model gets no referee, and is worse at telling front from back and people from "
-            "furniture. For general use, add --simulate 20000."
+            "furniture. For general use, give --simulate 20000 or more."
         )
     voxels = sum(chunk_totals(chunk)[1] for chunk in dataset.chunks if chunk not in spare)
     if settings.voxel_share * voxels > MAX_VOXELS:

@@ -11,6 +11,7 @@ from voxcap.calibration.result import GOOD_RESIDUAL_M, Calibration
 from voxcap.files import replacing
 
 _MOST_POINTS = 4000
+_MARGIN_M = 0.25
 
 
 def write_calibration_picture(path: Path, calibration: Calibration) -> None:
@@ -41,6 +42,10 @@ def _draw_points(calibration: Calibration, colours: np.ndarray, views: dict[Axes
     # Shuffled, so that the last sensor does not paint over the others.
     order = np.random.default_rng(0).permutation(sum(map(len, clouds)))
     points, paint = np.vstack(clouds)[order], np.repeat(colours, [len(cloud) for cloud in clouds], axis=0)[order]
+    if len(points):  # a few flying pixels would shrink the person to a corner
+        low, high = np.percentile(points, [1, 99], axis=0)
+        near = ((points > low - _MARGIN_M) & (points < high + _MARGIN_M)).all(axis=1)
+        points, paint = points[near], paint[near]
     for axes, (across, up) in views.items():
         axes.scatter(points[:, across], points[:, up], s=2 if len(points) > 3000 else 9, c=paint, linewidths=0)
         axes.set_aspect("equal", adjustable="datalim")

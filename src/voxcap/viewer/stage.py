@@ -22,6 +22,8 @@ DEFAULT_PORT = 8080
 _SENSOR_COLOUR, _SILENT_COLOUR = (150, 160, 175), (255, 60, 60)
 _SIDE_COLOURS = {"left": (255, 140, 40), "right": (60, 170, 255)}
 _JOINT_COLOURS = np.array([_SIDE_COLOURS.get(name.split("_")[0], (240, 240, 240)) for name in JOINTS], np.uint8)
+_SAMPLED_VOXEL_M, _DENSE_VOXEL_M = 0.013, 0.007  # as drawn: the skeleton must show through
+_MOST_SAMPLED = 5000
 _NO_POINTS = np.empty((0, 3), np.float32), np.empty((0, 3), np.uint8)
 
 
@@ -60,10 +62,10 @@ class Stage:
         self._silent: frozenset[str] = frozenset()
         self._clouds = {
             name: scene.add_point_cloud(f"/{name}", *_NO_POINTS, point_size=size_m, point_shape="circle")
-            for name, size_m in (("voxels", 0.007), ("joints", 0.05), ("depth", 0.008))
+            for name, size_m in (("voxels", _SAMPLED_VOXEL_M), ("joints", 0.035), ("depth", 0.008))
         }
         self._bones = scene.add_line_segments("/bones", np.empty((0, 2, 3)), np.empty((0, 2, 3), np.uint8))
-        self._bones.thickness = 0.028
+        self._bones.thickness = 0.022
         gui.add_html(_paragraph(title, bold=True))
         self._status = gui.add_html("")
 
@@ -107,7 +109,9 @@ class Stage:
         bones_m = np.stack([positions_m[:, PARENTS[1:]], positions_m[:, 1:]], axis=2)
         whole = found[:, PARENTS[1:]] & found[:, 1:]
         clouds = {"joints": (positions_m[found], colours[found]), "voxels": voxels, "depth": depth}
+        is_dense = voxels is not None and len(voxels[0]) > _MOST_SAMPLED * len(skeletons)
         with self.server.atomic():
+            self._clouds["voxels"].point_size = _DENSE_VOXEL_M if is_dense else _SAMPLED_VOXEL_M
             for name, cloud in clouds.items():
                 self._clouds[name].points, self._clouds[name].colors = cloud or _NO_POINTS
             self._bones.points = bones_m[whole].astype(np.float32)
