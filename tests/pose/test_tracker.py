@@ -224,9 +224,8 @@ def test_the_demo_writes_its_files(tmp_path, voxcap):
     assert (tmp_path / "picture.png").stat().st_size > 20_000
 
 
-# With three sensors, one person's crossed legs are swapped: five of the 35 joints.
-@pytest.mark.parametrize(("sensors", "allowed_misses"), [(None, 0), (["cam0", "cam3", "cam5"], 5)])
-def test_real_people_are_tracked_the_right_way_round(data, sensors, allowed_misses):
+@pytest.mark.parametrize("sensors", [None, ["cam0", "cam3", "cam5"]])
+def test_real_people_are_tracked_the_right_way_round(data, sensors):
     errors = []
     for folder in sorted((data / "real").glob("*/")):
         ((found,),), (truth,) = track_take(open_take(folder, sensors=sensors)), read_motion(folder / "reference.csv")
@@ -235,4 +234,4 @@ def test_real_people_are_tracked_the_right_way_round(data, sensors, allowed_miss
         ]
         assert gaps_m[0][LEFT_SHOULDER] < 0.1 < gaps_m[1][LEFT_SHOULDER]
         errors += list(gaps_m[0][~np.isnan(gaps_m[0])])
-    assert sum(error_m >= 0.1 for error_m in errors) <= allowed_misses
+    assert len(errors) == 35 and max(errors) < 0.1

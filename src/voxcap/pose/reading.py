@@ -14,6 +14,8 @@ from voxcap.pose.survey import SAMPLED_VOXELS, Labels, Survey
 
 ROUGH_VOXELS, COMPARED_VOXELS = 500, 1000
 _FACING_VOXELS = 400
+_LOWER_HALF = np.array([name.endswith(("pelvis", "hip", "knee", "ankle", "foot")) for name in JOINTS])
+_PICKINESS = 15  # the power of the votes' agreement by which readings are weighed
 _SETTLED_TRACE = 1 + 2 * np.cos(np.radians(18))
 
 
@@ -100,10 +102,18 @@ def read_body(
 
 
 def pooled(readings: Sequence[Reading]) -> Reading:
-    """The first reading, with the part probabilities and votes of all. They must be of the same voxels."""
+    """The first reading, with the part probabilities and votes of all. They must be of the same voxels.
+
+    In a twisted body the legs read best at one heading and the arms at another, so each half weighs them by itself.
+    """
     each = [reading.labels for reading in readings]
+    agreements = np.array([log_votes(reading.weights[:, 0]) for reading in readings])
+    shares = np.empty_like(agreements)
+    for half in (_LOWER_HALF, ~_LOWER_HALF):
+        trust = np.exp(_PICKINESS * agreements[:, half].mean(axis=1, keepdims=True))
+        shares[:, half] = trust / trust.sum()
     votes = np.hstack([own.votes[:, own.starts[j] : own.starts[j + 1]] for j in range(len(JOINTS)) for own in each])
-    votes[3] /= len(each)
+    votes[3] *= shares.T.repeat(np.diff([own.starts for own in each]).T.ravel())
     starts, probabilities = (
         np.sum([own.starts for own in each], axis=0),
         np.mean([own.probabilities for own in each], axis=0),
