@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from voxcap import Rig, VoxcapError
 from voxcap.fusion import carve
 from voxcap.fusion.body import VOXEL_M, VoxelBody
+from voxcap.fusion.evidence import DARK, NO_READING, fill_evidence
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.room import empty_room_depth
 from voxcap.fusion.segmentation import NOBODY, Segmenter
@@ -35,7 +36,7 @@ def slowly_carved(views, points_m):
     for view in views:
         sensor = view.sensor
         evidence = np.empty(view.depth.size, np.int16)
-        carve._fill_evidence(view, (0, sensor.height, 0, sensor.width), evidence)
+        fill_evidence(view, (0, sensor.height, 0, sensor.width), evidence)
         seen = np.flatnonzero(sensor.sees(points_m))
         pixels, z_m = sensor.project(points_m[seen])
         u, v = np.rint(pixels).astype(int).T
@@ -44,10 +45,10 @@ def slowly_carved(views, points_m):
         person, within = measured & (reading > 0), (behind >= carve.SIGHTED_FROM_MM) & (behind < carve.BODY_DEPTH_MM)
         freed[seen] += measured & (behind < carve.FREE_BEFORE_MM)
         doubted[seen] += measured & (behind >= carve.FREE_BEFORE_MM) & (behind < carve.SIGHTED_FROM_MM)
-        doubted[seen] += (reading == carve.NO_READING) | (measured & ~person & within)
+        doubted[seen] += (reading == NO_READING) | (measured & ~person & within)
         sighted[seen] += person & within & (behind < carve.SIGHTED_TO_MM)
         support[seen] += (person & within & (behind >= carve.SIGHTED_TO_MM)) * (1 + (behind < carve.LIMB_DEPTH_MM))
-        support[seen] += reading == carve.DARK_ON_PERSON
+        support[seen] += reading == DARK
     return (sighted > freed) | ((freed == 0) & (support >= 2) & (support > carve.SUPPORT_PER_DOUBT * doubted))
 
 

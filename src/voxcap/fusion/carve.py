@@ -7,23 +7,21 @@ freeings, or if none frees it and its support outweighs the doubts. So a missing
 sensor saw, and one sensor's error does not outvote two.
 """
 
-import cv2
 import numpy as np
 
 from voxcap.calibration.sensor import pixel_of
 from voxcap.compiled import in_parallel, kernel
 from voxcap.fusion.body import BLOCK, CELL_M, VOXEL_M, VoxelBody
+from voxcap.fusion.evidence import DARK, NO_READING, ROOM_HIDDEN, fill_evidence
 from voxcap.fusion.foreground import View
 
 FREE_BEFORE_MM, SIGHTED_FROM_MM, SIGHTED_TO_MM, LIMB_DEPTH_MM, BODY_DEPTH_MM = -18, -3, 35, 100, 380
 SUPPORT_PER_DOUBT = 3
-# A pixel's evidence is its depth in millimetres, negative for the room, or one of these.
-NO_READING, DARK, DARK_ON_PERSON, FAR = 0, -1, 1, -32000
 
 _SIGHTED, _FREED, _DOUBTED, _SUPPORTED = 1, 1 << 7, 1 << 14, 1 << 21  # counters packed in one integer
 _MARGIN_CELLS = 2
 _MAX_CELLS_FROM_SURFACE = 7
-_HOLE_ANGLE = 0.007  # holes up to twice this wide, in radians, are the sensor's and not gaps between limbs
+_NO_SAY = ROOM_HIDDEN  # stands for a pixel beyond the image too
 _CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
 _FACES = np.array(  # the bits on a block's low and high side, along x, y and z
     [[0xFFFF, 0xFFFF << 48], [0x000F000F000F000F, 0xF000F000F000F000], [0x1111111111111111, 0x8888888888888888]],
@@ -46,7 +44,7 @@ def carve(views: list[View], origin_m: np.ndarray, own_cells: np.ndarray, other_
     crops = [_crop(view, corners_m) for view in views]
     starts = np.cumsum([0] + [(bottom - top) * (right - left) for top, bottom, left, right in crops])
     evidence = np.empty(starts[-1], np.int16)
-    in_parallel(lambda i: _fill_evidence(views[i], crops[i], evidence[starts[i] : starts[i + 1]]), range(len(views)))
+    in_parallel(lambda i: fill_evidence(views[i], crops[i], evidence[starts[i] : starts[i + 1]]), range(len(views)))
 
     windows = np.c_[crops, starts[:-1]]
     lenses = np.array([view.sensor.lens for view in views])
@@ -70,46 +68,6 @@ def _crop(view: View, corners_m: np.ndarray) -> tuple[int, int, int, int]:
     (left, top), (right, bottom) = pixels.min(axis=0), pixels.max(axis=0)
     top, left = min(max(int(top), 0), sensor.height - 1), min(max(int(left), 0), sensor.width - 1)
     return top, min(max(int(bottom), top) + 1, sensor.height), left, min(max(int(right), left) + 1, sensor.width)
-
-
-def _fill_evidence(view: View, crop: tuple[int, int, int, int], out: np.ndarray) -> None:
-    top, bottom, left, right = crop
-    depth = cv2.medianBlur(view.depth[top:bottom, left:right], 3)  # removes lone flying pixels and holes
-    evidence = out.reshape(depth.shape)
-    room = view.depth[:0] if view.room_depth is None else view.room_depth
-    _encode(depth, view.limit, room, view.mask is not None, top, left, 1000 * view.sensor.depth_scale, evidence)
-    side = 2 * max(1, round(view.sensor.fx * _HOLE_ANGLE)) + 1
-    _mark_holes(out, cv2.morphologyEx(evidence, cv2.MORPH_CLOSE, np.ones((side, side), np.uint8)).reshape(-1))
-
-
-@kernel
-def _encode(
-    depth: np.ndarray,
-    limit: np.ndarray,
-    room: np.ndarray,
-    masked: bool,
-    top: int,
-    left: int,
-    mm_per_unit: float,
-    evidence: np.ndarray,
-) -> None:
-    scale, has_room = np.float32(mm_per_unit), len(room) > 0
-    for v in range(depth.shape[0]):
-        readings, limits, out = depth[v], limit[top + v, left:], evidence[v]
-        rooms = room[top + v, left:] if has_room else limits
-        for u in range(len(readings)):
-            mm = np.int32(min(max(np.float32(readings[u]) * scale + np.float32(0.5), np.float32(2)), np.float32(-FAR)))
-            if masked:
-                missing = DARK_ON_PERSON if limits[u] else FAR
-            else:
-                missing = DARK if has_room and rooms[u] else NO_READING
-            out[u] = missing if readings[u] == 0 else (mm if readings[u] < limits[u] else -mm)
-
-
-@kernel
-def _mark_holes(evidence: np.ndarray, closed: np.ndarray) -> None:
-    for i in range(len(evidence)):
-        evidence[i] = DARK_ON_PERSON if DARK <= evidence[i] <= NO_READING and closed[i] > 0 else evidence[i]
 
 
 @kernel
@@ -225,17 +183,17 @@ def _vote(
         scratch[0, i] = i32(start + i32(i32(row) * columns) + i32(column)) if inside else i32(-1)
         scratch[1, i] = i32(z0 + zx * a + zy * b + zz * c)
     for i in range(len(votes)):
-        scratch[2, i] = evidence[np.uint32(scratch[0, i])] if scratch[0, i] >= 0 else DARK
+        scratch[2, i] = evidence[np.uint32(scratch[0, i])] if scratch[0, i] >= 0 else _NO_SAY
     for i in range(len(votes)):
         reading = scratch[2, i]
         behind_mm = i32(scratch[1, i] - abs(reading))
         on_person = i32(_SUPPORTED) if behind_mm < BODY_DEPTH_MM else i32(0)
         on_person = i32(2 * _SUPPORTED) if behind_mm < LIMB_DEPTH_MM else on_person
         on_person = i32(_SIGHTED) if behind_mm < SIGHTED_TO_MM else on_person
-        in_room = i32(_DOUBTED) if (reading < DARK) & (behind_mm < BODY_DEPTH_MM) else i32(0)
+        in_room = i32(_DOUBTED) if (reading < _NO_SAY) & (behind_mm < BODY_DEPTH_MM) else i32(0)
         vote = on_person if reading > 0 else in_room
         vote = i32(_DOUBTED) if behind_mm < SIGHTED_FROM_MM else vote
         vote = i32(_FREED) if behind_mm < FREE_BEFORE_MM else vote
         vote = i32(_DOUBTED) if reading == NO_READING else vote
-        vote = i32(_SUPPORTED) if reading == DARK_ON_PERSON else vote
+        vote = i32(_SUPPORTED) if reading == DARK else vote
         votes[i] += vote
