@@ -10,22 +10,28 @@ import argparse
 import logging
 import os
 from collections import defaultdict
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from voxcap import Tracker, load_model, open_take, read_motion
+from voxcap.evaluation.evaluate import evaluate
 from voxcap.evaluation.metrics import SCORED, Scores
-from voxcap.evaluation.sampling import positions_near
+from voxcap.evaluation.sampling import nearest_rows
 from voxcap.motion.frames import motions_from
 from voxcap.motion.joints import LEFT_WRIST, MIRRORED, RIGHT_WRIST
 from voxcap.pose.look_ahead import LookAhead
 from voxcap.pose.proposals import part_centres
+from voxcap.training.simulation import performer
 from voxcap.training.simulation.clips import read_clip
+from voxcap.training.simulation.shape import TOP
 from voxcap.training.simulation.takes import Scene, SimulatedTake
 
 FINAL = "+ looking ahead (`track`)"
+DARK_TOP = "a top that loses 70% of readings"
 CLIPS = ["fair_dab.bvh", "rokoko_yxz.bvh", "pymo_walk_xyz.bvh", "skeleton_basketball_v1.23.csv"]
 POSTURE_SETS = {
     "upright": ("standing", "reaching", "one leg", "knee across", "legs crossed"),
@@ -58,23 +64,16 @@ def track_in_stages(rig, background, frame_sets, model, with_raw):
 
 
 def scored(skeletons, references):
-    """Scores, each joint's confidence, and the number of extra people. People are matched once for the whole take."""
-    estimates, parts, confidences = motions_from(skeletons), [], []
-    extra = max(0, len(estimates) - len(references))
-    for reference in references:
-        options = [positions_near(each, reference.times_s) for each in estimates] or [reference.positions_m * np.nan]
-        best = np.argmin([np.fmin(np.linalg.norm(each - reference.positions_m, axis=2), 1).mean() for each in options])
-        if estimates:
-            chosen = estimates.pop(best)
-            sure = replace(chosen, positions_m=chosen.confidence[..., None].repeat(3, 2))
-            confidences.append(positions_near(sure, reference.times_s)[..., 0])
-        else:
-            confidences.append(options[0][..., 0])
-        times_s = reference.times_s
-        parts.append(
-            Scores(times_s=times_s, people=0 * times_s, estimate_m=options[best], reference_m=reference.positions_m)
-        )
-    return Scores.pooled(parts), np.vstack(confidences), extra
+    """Scores, each joint's confidence in the same rows, and the number of extra people."""
+    estimates = {motion.person: motion for motion in motions_from(skeletons)}
+    result = evaluate(list(estimates.values()), references)
+    confidence = np.full(result.scores.errors_m.shape, np.nan)
+    for person, partner in result.people.items():
+        if partner is not None:
+            rows, found = result.scores.people == person, estimates[partner]
+            confidence[rows] = found.confidence[nearest_rows(found.times_s, result.scores.times_s[rows])]
+    confidence[~np.isfinite(result.scores.errors_m)] = np.nan
+    return result.scores, confidence, result.extra_people
 
 
 def row(name, results):
@@ -100,18 +99,24 @@ def recorded(args):
         yield folder.name, take.rig, take.background(), take, read_motion(folder / "reference.csv")
 
 
+def dark_top(figure, _):
+    return np.where(figure.materials == TOP, 0.6, 0)
+
+
 def simulated(args):
     clips = [read_clip(Path(os.environ["VOXCAP_DATA"]) / "files/mocap" / name) for name in CLIPS]
     groups = {"recorded motion": [{"clips": [clip]} for clip in clips]}
     groups |= {name: [{"postures": postures}] * 3 for name, postures in POSTURE_SETS.items()}
     groups["furnished, no empty room"] = [{"furniture": 3, "foreground": "none"}] * 2
     groups["three people"] = [{"people": 3, "sensors": 5}]
+    groups[DARK_TOP] = [{}] * 4
     seed = args.seed
     for name, scenes in groups.items():
         for scene in scenes:
             seed += 1
             rig = {"sensors": 3 + seed % 2, "sensor_kind": "stereo" if seed % 3 == 0 else "tof"}
-            take = SimulatedTake(Scene(frames=60, seed=seed, **(rig | scene)))
+            with mock.patch.object(performer, "random_darkness", dark_top) if name == DARK_TOP else nullcontext():
+                take = SimulatedTake(Scene(frames=60, seed=seed, **(rig | scene)))
             frame_sets, truth = zip(*take, strict=True)
             yield name, take.rig, take.background, frame_sets, motions_from([each for now in truth for each in now])
 

@@ -6,12 +6,13 @@ import pytest
 from evaluation.movements import STANDING_M, dance, elsewhere, motion_of, recording, rows_of, saved
 from scipy.spatial.transform import Rotation
 
+from voxcap.calibration.poses import fit_pose
 from voxcap.errors import VoxcapError
 from voxcap.evaluation.alignment import DOUBTFUL_AGREEMENT, align, align_matching
 from voxcap.evaluation.alignment_methods import e_dist, e_trans, match_by_every_method
 from voxcap.evaluation.matching import Matching
 from voxcap.evaluation.registration import register
-from voxcap.evaluation.rigid import fit_each, fit_robustly, moved
+from voxcap.evaluation.rigid import fit_robustly, moved
 from voxcap.motion.io import read_person
 
 
@@ -102,7 +103,7 @@ def test_the_measures_ignore_frame_and_size_and_rank_the_methods():
 def test_rigid_fits_agree_with_scipy_and_shrug_off_wild_points():
     rng = np.random.default_rng(0)
     source, target = rng.normal(size=(2, 8, 6, 3))
-    for pose, one, other in zip(fit_each(source, target, np.ones((8, 6))), source, target, strict=True):
+    for pose, one, other in zip(fit_pose(source, target, np.ones((8, 6))), source, target, strict=True):
         assert pose[:3, :3] == pytest.approx(
             Rotation.align_vectors(other - other.mean(0), one - one.mean(0))[0].as_matrix()
         )

@@ -9,6 +9,7 @@ from voxcap import Sensor, Tracker
 from voxcap.fusion.evidence import DARK, FAR, NO_READING, ROOM_HIDDEN, fill_evidence
 from voxcap.fusion.foreground import View
 from voxcap.training.simulation import performer
+from voxcap.training.simulation.shape import TOP
 from voxcap.training.simulation.takes import Scene, SimulatedTake
 
 SENSOR = Sensor(name="a", width=160, height=120, fx=300, fy=300, cx=80, cy=60)
@@ -60,7 +61,7 @@ def test_a_mask_says_which_holes_are_on_the_person():
 
 
 def test_someone_whose_top_loses_most_readings_is_tracked(monkeypatch):
-    monkeypatch.setattr(performer, "random_darkness", lambda figure, _: np.where(figure.materials == 2, 0.6, 0))
+    monkeypatch.setattr(performer, "random_darkness", lambda figure, _: np.where(figure.materials == TOP, 0.6, 0))
     errors = []
     for seed in range(4):
         take = SimulatedTake(Scene(frames=1, postures=("reaching",), seed=seed))

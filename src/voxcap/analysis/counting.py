@@ -43,9 +43,8 @@ class RestPose:
         self._bones = gesture.bones
         self._directions = unit(np.median(template.examples[:, [0, -1]], axis=(0, 1)))
         reach_deg = np.median(angles_deg(template.examples, self._directions), axis=0).max(0)
-        self._weights = (reach_deg + 1e-3) ** 2 / (
-            template.spread + NOISE_DEG
-        )  # the bones that move most, and most alike
+        # The bones that move most, and most alike.
+        self._weights = (reach_deg + 1e-3) ** 2 / (template.spread + NOISE_DEG)
         tracks = [self.distances_deg(example.positions_m) for example in gesture.repetitions]
         self.reach_deg = float(np.median([np.nanmax(track) - np.nanmin(track) for track in tracks]))
         self.duration_s = max(example.duration_s for example in gesture.repetitions)

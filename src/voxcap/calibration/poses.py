@@ -27,12 +27,17 @@ def angle_deg(pose: np.ndarray) -> float:
     return float(np.degrees(2 * np.arcsin(min(1.0, np.linalg.norm(pose[:3, :3] - np.eye(3)) / np.sqrt(8)))))
 
 
-def fit_pose(source_m: np.ndarray, target_m: np.ndarray) -> np.ndarray:
-    """The `target_from_source` with the least squared error between matched points (N, 3)."""
-    source_centre, target_centre = source_m.mean(axis=0), target_m.mean(axis=0)
-    left, _, right = np.linalg.svd((target_m - target_centre).T @ (source_m - source_centre))
-    rotation = left @ np.diag([1, 1, np.sign(np.linalg.det(left @ right))]) @ right
-    return make_pose(rotation, target_centre - rotation @ source_centre)
+def fit_pose(source_m: np.ndarray, target_m: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Least-squares `target_from_source` (..., 4, 4) for matched points (..., P, 3) with weights (..., P)."""
+    weights = np.ones(source_m.shape[:-1]) if weights is None else weights
+    share = (weights / weights.sum(-1, keepdims=True))[..., None]
+    source_centre, target_centre = ((points * share).sum(-2, keepdims=True) for points in (source_m, target_m))
+    left, _, right = np.linalg.svd(((target_m - target_centre) * share).swapaxes(-1, -2) @ (source_m - source_centre))
+    left[..., 2] *= np.linalg.det(left @ right)[..., None]  # never a mirror
+    pose = np.tile(np.eye(4), (*source_m.shape[:-2], 1, 1))
+    pose[..., :3, :3] = left @ right
+    pose[..., :3, 3] = (target_centre - source_centre @ pose[..., :3, :3].swapaxes(-1, -2))[..., 0, :]
+    return pose
 
 
 def poses_of(rig: Rig) -> np.ndarray:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from voxcap.calibration.poses import fit_pose
 from voxcap.evaluation.alignment import Alignment
 from voxcap.evaluation.matching import Matching
-from voxcap.evaluation.rigid import fit_each, moved
+from voxcap.evaluation.rigid import moved
 from voxcap.evaluation.sampling import nearest_rows
 from voxcap.motion.dtw import subsequence_path
 from voxcap.motion.joints import PARENTS, PELVIS, SPINE
@@ -71,7 +72,7 @@ def e_trans(pair: Matching, columns: np.ndarray) -> float:
     first, second = (
         points / _bone_length(pair.joints, points) for points in (pair.points_m, pair.grid_points_m[columns])
     )
-    poses = fit_each(first[:, pair.anchors], second[:, pair.anchors], np.ones((len(first), len(pair.anchors))))
+    poses = fit_pose(first[:, pair.anchors], second[:, pair.anchors])
     return float(np.linalg.norm(moved(poses, first) - second, axis=2).sum())
 
 

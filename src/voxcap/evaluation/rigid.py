@@ -2,19 +2,9 @@
 
 import numpy as np
 
+from voxcap.calibration.poses import fit_pose
+
 _MAX_POINTS = 40_000
-
-
-def fit_each(source: np.ndarray, target: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Least-squares `target_from_source` (..., 4, 4) for point sets (..., P, 3) with weights (..., P). No mirroring."""
-    share = (weights / weights.sum(-1, keepdims=True))[..., None]
-    source_centre, target_centre = ((points * share).sum(-2, keepdims=True) for points in (source, target))
-    left, _, right = np.linalg.svd(((target - target_centre) * share).swapaxes(-1, -2) @ (source - source_centre))
-    left[..., 2] *= np.linalg.det(left @ right)[..., None]
-    pose = np.tile(np.eye(4), (*source.shape[:-2], 1, 1))
-    pose[..., :3, :3] = left @ right
-    pose[..., :3, 3] = (target_centre - moved(pose, source_centre))[..., 0, :]
-    return pose
 
 
 def fit_robustly(source_m: np.ndarray, target_m: np.ndarray) -> np.ndarray | None:
@@ -28,7 +18,7 @@ def fit_robustly(source_m: np.ndarray, target_m: np.ndarray) -> np.ndarray | Non
         source, target = source[chosen], target[chosen]
     weights = np.ones(len(source))
     for _ in range(8):
-        pose = fit_each(source, target, weights)
+        pose = fit_pose(source, target, weights)
         misses = np.linalg.norm(moved(pose, source) - target, axis=1)
         weights = 1 / (1 + (misses / (2 * np.median(misses) + 1e-4)) ** 2)
     return pose

@@ -80,11 +80,6 @@ def summarise(
 
 def mirrored(features: np.ndarray) -> np.ndarray:
     """The summaries (N, features) of the same bodies in a mirror."""
-    by_joint = features[:, :_JOINT_FEATURES].reshape(len(features), len(JOINTS), _PER_JOINT)[:, MIRRORED] * [
-        -1,
-        1,
-        1,
-        1,
-        1,
-    ]
+    by_joint = features[:, :_JOINT_FEATURES].reshape(len(features), len(JOINTS), _PER_JOINT)[:, MIRRORED]
+    by_joint[..., 0] *= -1
     return np.hstack([by_joint.reshape(len(features), -1), features[:, _JOINT_FEATURES:]])

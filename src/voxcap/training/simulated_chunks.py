@@ -25,9 +25,7 @@ _POSES_KIND, _MAX_POSES_BYTES = "pose list", 100_000_000
 def pose_library(motion: Sequence[Path]) -> np.ndarray:
     """The most varied poses in these motion files and folders; none if there are no files."""
     files, level = progress(clip_files(motion), "reading motion", unit="file"), log.level
-    log.setLevel(
-        max(level, logging.WARNING)
-    )  # a note on each file's units would bury the warnings, and poses have none
+    log.setLevel(max(level, logging.WARNING))  # a note on each file's units would bury the warnings
     try:
         clips = [read_clip(file) for file in files]
     finally:

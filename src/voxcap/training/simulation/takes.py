@@ -9,8 +9,8 @@ import numpy as np
 from voxcap.calibration.rig import Rig, write_rig
 from voxcap.capture.frames import FrameSet
 from voxcap.capture.images import image_name, write_png
+from voxcap.capture.take_writer import check_new_take
 from voxcap.compiled import in_parallel
-from voxcap.errors import VoxcapError
 from voxcap.motion.io import skeleton_writer
 from voxcap.motion.skeleton import Skeleton
 from voxcap.progress import progress
@@ -85,8 +85,7 @@ class SimulatedTake:
 
     def write(self, folder: Path) -> None:
         """A take's folder with its reference.csv. If interrupted, the frames so far are a whole take."""
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise VoxcapError(f"{folder} already exists and is not an empty folder. Give a new folder for the take.")
+        check_new_take(folder)
         write_rig(folder / "rig.json", self.rig)
         for name, images in self.background.items():
             for index, image in enumerate(images):
