@@ -6,7 +6,7 @@ from scenes import errors_m
 from scipy import ndimage
 
 from voxcap import Sensor, Tracker
-from voxcap.fusion.evidence import DARK, FAR, NO_READING, ROOM_HIDDEN, fill_evidence
+from voxcap.fusion.evidence import DARK, FAR, NO_READING, ROOM_HIDDEN, gather_evidence
 from voxcap.fusion.foreground import View
 from voxcap.training.simulation import performer
 from voxcap.training.simulation.shape import TOP
@@ -26,10 +26,8 @@ def two_legs(lost_share, seed=0):
     return View(SENSOR, depth, np.full_like(room, 3500), None, room, np.empty((0, 3)))
 
 
-def evidence_of(view):
-    out = np.empty(view.depth.size, np.int16)
-    fill_evidence(view, (0, 120, 0, 160), out)
-    return out.reshape(120, 160)
+def evidence_of(*views):
+    return gather_evidence(views, [(0, 120, 0, 160)] * len(views))[0].reshape(120, 160)
 
 
 def plain_evidence(view):
@@ -38,7 +36,7 @@ def plain_evidence(view):
     hidden, unread = (depth == 0) & (view.room_depth > 0), (depth == 0) & (view.room_depth == 0)
     narrow, wide = (ndimage.grey_closing(seen, side, mode="nearest") for side in (5, 19))
     sure, possible = (hidden & wide) | (unread & narrow), (hidden | unread) & wide
-    wears_dark = sure.sum() > 0.06 * seen.sum() or possible.sum() > 0.25 * seen.sum()
+    wears_dark = sure.sum() > 0.05 * seen.sum() or possible.sum() > 0.2 * seen.sum()
     dark = hidden | possible if wears_dark else (hidden | unread) & narrow
     return np.select([dark, hidden, unread, seen], [DARK, ROOM_HIDDEN, NO_READING, depth], -depth)
 
@@ -51,6 +49,10 @@ def test_evidence_matches_the_plain_rule(lost_share):
 
 def test_a_gap_between_limbs_stays_open_in_ordinary_clothes():
     assert (evidence_of(two_legs(0.02))[GAP] == NO_READING).all()
+
+
+def test_dark_clothes_in_one_view_count_for_all():
+    assert (evidence_of(two_legs(0.02), two_legs(0.7))[GAP] == DARK).all()
 
 
 def test_a_mask_says_which_holes_are_on_the_person():

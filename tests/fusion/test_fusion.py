@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from voxcap import Rig, VoxcapError
 from voxcap.fusion import carve
 from voxcap.fusion.body import VOXEL_M, VoxelBody
-from voxcap.fusion.evidence import DARK, NO_READING, fill_evidence
+from voxcap.fusion.evidence import DARK, NO_READING, gather_evidence
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.room import empty_room_depth
 from voxcap.fusion.segmentation import NOBODY, Segmenter
@@ -33,10 +33,9 @@ def body_points(frames, rig=None):
 def slowly_carved(views, points_m):
     """The rule in carve.py's first lines, with an exact projection of every voxel."""
     sighted, freed, doubted, support = np.zeros((4, len(points_m)), int)
-    for view in views:
+    images = gather_evidence(views, [(0, view.sensor.height, 0, view.sensor.width) for view in views])
+    for view, evidence in zip(views, images, strict=True):
         sensor = view.sensor
-        evidence = np.empty(view.depth.size, np.int16)
-        fill_evidence(view, (0, sensor.height, 0, sensor.width), evidence)
         seen = np.flatnonzero(sensor.sees(points_m))
         pixels, z_m = sensor.project(points_m[seen])
         u, v = np.rint(pixels).astype(int).T

@@ -12,7 +12,7 @@ import numpy as np
 from voxcap.calibration.sensor import pixel_of
 from voxcap.compiled import in_parallel, kernel
 from voxcap.fusion.body import BLOCK, CELL_M, VOXEL_M, VoxelBody
-from voxcap.fusion.evidence import DARK, NO_READING, ROOM_HIDDEN, fill_evidence
+from voxcap.fusion.evidence import DARK, NO_READING, ROOM_HIDDEN, Crop, gather_evidence
 from voxcap.fusion.foreground import View
 
 FREE_BEFORE_MM, SIGHTED_FROM_MM, SIGHTED_TO_MM, LIMB_DEPTH_MM, BODY_DEPTH_MM = -18, -3, 35, 100, 380
@@ -42,11 +42,8 @@ def carve(views: list[View], origin_m: np.ndarray, own_cells: np.ndarray, other_
 
     corners_m = body.origin_m + _CORNERS * shape * CELL_M
     crops = [_crop(view, corners_m) for view in views]
-    starts = np.cumsum([0] + [(bottom - top) * (right - left) for top, bottom, left, right in crops])
-    evidence = np.empty(starts[-1], np.int16)
-    in_parallel(lambda i: fill_evidence(views[i], crops[i], evidence[starts[i] : starts[i + 1]]), range(len(views)))
-
-    windows = np.c_[crops, starts[:-1]]
+    images = gather_evidence(views, crops)
+    evidence, windows = np.concatenate(images), np.c_[crops, np.cumsum([0, *map(len, images[:-1])])]
     lenses = np.array([view.sensor.lens for view in views])
     poses = np.array([view.sensor.world_from_sensor for view in views], np.float64)
     # Always two slabs, so that the result does not depend on the number of cores.
@@ -58,7 +55,7 @@ def carve(views: list[View], origin_m: np.ndarray, own_cells: np.ndarray, other_
     return body
 
 
-def _crop(view: View, corners_m: np.ndarray) -> tuple[int, int, int, int]:
+def _crop(view: View, corners_m: np.ndarray) -> Crop:
     """The rows and columns that the box can fall on."""
     sensor = view.sensor
     pixels = sensor.project(corners_m)[0]

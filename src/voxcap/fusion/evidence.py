@@ -1,10 +1,15 @@
 """What each pixel says for carving, and above all what a pixel with no reading means."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
-from voxcap.compiled import kernel
+from voxcap.compiled import in_parallel, kernel
 from voxcap.fusion.foreground import View
+
+Crop = tuple[int, int, int, int]  # top, bottom, left, right
 
 # A pixel's evidence is its depth in millimetres, negative for the room, or one of these. DARK is a hole that is taken
 # to lie on the person. ROOM_HIDDEN is any other where the empty room had a reading, so something may be in the way.
@@ -13,19 +18,39 @@ NO_READING, ROOM_HIDDEN, DARK, FAR = 0, -1, 1, -32000
 # Holes up to twice these angles wide, in radians, are filled. The wide one is 18 cm at 3 m, and would close the gaps
 # between limbs too, so it is kept for someone whose holes show that they wear something dark.
 _NARROW_ANGLE, _WIDE_ANGLE = 0.007, 0.03
-_SURE_HOLES_SHARE, _ANY_HOLES_SHARE = 0.06, 0.25  # of the foreground; more than either shows it
+_SURE_HOLES_SHARE, _ANY_HOLES_SHARE = 0.05, 0.2  # of the foreground; more than either shows it
 
 
-def fill_evidence(view: View, crop: tuple[int, int, int, int], out: np.ndarray) -> None:
-    """`crop` is the top, bottom, left and right, and `out` takes its pixels row by row, as int16."""
+class _Image(NamedTuple):
+    """One view's evidence, and where its foreground would be with narrow and with wide holes filled. All are flat."""
+
+    evidence: np.ndarray
+    narrow: np.ndarray
+    wide: np.ndarray
+    counts: tuple[int, int, int]
+
+
+def gather_evidence(views: Sequence[View], crops: Sequence[Crop]) -> list[np.ndarray]:
+    """Each view's crop round one person, row by row, as int16."""
+    images = in_parallel(lambda index: _read(views[index], crops[index]), range(len(views)))
+    seen, sure_holes, any_holes = np.sum([image.counts for image in images], axis=0)
+    wears_dark = bool(sure_holes > _SURE_HOLES_SHARE * seen or any_holes > _ANY_HOLES_SHARE * seen)
+    for image in images:
+        _mark_holes(image.evidence, image.wide if wears_dark else image.narrow, wears_dark)
+    return [image.evidence for image in images]
+
+
+def _read(view: View, crop: Crop) -> _Image:
     top, bottom, left, right = crop
     depth = cv2.medianBlur(view.depth[top:bottom, left:right], 3)  # removes lone flying pixels and holes
-    evidence = out.reshape(depth.shape)
+    evidence = np.empty(depth.shape, np.int16)
     room = view.depth[:0] if view.room_depth is None else view.room_depth
     _encode(depth, view.limit, room, view.mask is not None, top, left, 1000 * view.sensor.depth_scale, evidence)
-    if view.mask is None:
-        seen = (evidence > 0).view(np.uint8)
-        _mark_holes(out, *(_closed(seen, view.sensor.fx * angle) for angle in (_NARROW_ANGLE, _WIDE_ANGLE)))
+    seen, flat = (evidence > 0).view(np.uint8), evidence.reshape(-1)
+    if view.mask is not None:  # it has said which holes are on the person
+        return _Image(flat, seen.reshape(-1), seen.reshape(-1), (0, 0, 0))
+    narrow, wide = (_closed(seen, view.sensor.fx * angle) for angle in (_NARROW_ANGLE, _WIDE_ANGLE))
+    return _Image(flat, narrow, wide, _count_holes(flat, narrow, wide))
 
 
 def _closed(seen: np.ndarray, radius_px: float) -> np.ndarray:
@@ -57,15 +82,18 @@ def _encode(
 
 
 @kernel
-def _mark_holes(evidence: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -> None:
+def _count_holes(evidence: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -> tuple[int, int, int]:
     seen = sure_holes = any_holes = 0
     for i in range(len(evidence)):
         hidden, unread = evidence[i] == ROOM_HIDDEN, evidence[i] == NO_READING
         seen += evidence[i] > 0
         sure_holes += (hidden & (wide[i] > 0)) | (unread & (narrow[i] > 0))
         any_holes += (hidden | unread) & (wide[i] > 0)
-    wears_dark = sure_holes > _SURE_HOLES_SHARE * seen or any_holes > _ANY_HOLES_SHARE * seen
-    filled = wide if wears_dark else narrow
+    return seen, sure_holes, any_holes
+
+
+@kernel
+def _mark_holes(evidence: np.ndarray, filled: np.ndarray, wears_dark: bool) -> None:
     for i in range(len(evidence)):
         hidden, unread = evidence[i] == ROOM_HIDDEN, evidence[i] == NO_READING
         evidence[i] = DARK if (hidden & wears_dark) | ((hidden | unread) & (filled[i] > 0)) else evidence[i]
