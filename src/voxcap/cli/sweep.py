@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
             flag, _, title = SETTINGS[name]
             curves.setdefault(title, []).append((value, result.voxel_accuracy, result.map_10cm))
             table += f"{flag[2:]},{value:g},{result.voxel_accuracy:.3f},{result.map_10cm:.3f}\n"
-            write_text(args.output / "sweep.csv", table)
+        write_text(args.output / "sweep.csv", table)
         draw_sweep(args.output / "sweep.png", curves)
     print(table, end="")
     log.info("Wrote sweep.csv and sweep.png in %s.", args.output)

@@ -1,6 +1,6 @@
 """Scoring models on takes that they were not grown on: cross-validation and sweeps."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.metrics import accuracy_score, confusion_matrix
 from sklearn.model_selection import GroupKFold
 
+from voxcap.archive import read_archive, write_archive
 from voxcap.errors import VoxcapError
 from voxcap.evaluation.metrics import Scores
 from voxcap.pose.model import Model
@@ -16,16 +17,18 @@ from voxcap.pose.orientation import find_orientation
 from voxcap.pose.parts import PARTS
 from voxcap.pose.proposals import part_centres
 from voxcap.pose.survey import Survey
-from voxcap.progress import progress
 from voxcap.training.dataset import Dataset
 from voxcap.training.examples import chunk_totals, read_chunk
 from voxcap.training.forests import assemble_model, grow_models
 from voxcap.training.settings import Settings
-from voxcap.training.workshop import Workshop
+from voxcap.training.workshop import Job, Workshop
 
 FOLDS = 3
 _MAX_TEST_FRAMES = 400
 _TEST_VOXELS = 1000
+_SCORE_KIND, _MAX_SCORE_BYTES = "held-out score", 1_000_000
+
+Trial = tuple[Dataset, Dataset, Settings]  # what a model is grown on, what it is tested on, and how it is grown
 
 
 class HeldOutScore(NamedTuple):
@@ -66,16 +69,33 @@ def score_model(model: Model, dataset: Dataset) -> HeldOutScore:
     return HeldOutScore(float(accuracy_score(true, found)), scores.mean_average_precision(), confusion)
 
 
+def grow_and_score(workshop: Workshop, trials: Sequence[Trial], seed: int) -> list[HeldOutScore]:
+    grow_models(workshop, [(train, settings) for train, _, settings in trials], seed)
+    jobs = []
+    for train, test, settings in trials:
+        path = workshop.path_for(
+            "score", *([chunk.name for chunk in each.chunks] for each in (train, test)), settings, seed
+        )
+        jobs.append(Job(path, _score, (workshop, train, test, settings, seed)))
+    workshop.run(jobs, "testing", "model")
+    stored = [read_archive(job.path, _SCORE_KIND, 1, _MAX_SCORE_BYTES) for job in jobs]
+    return [
+        HeldOutScore(header["voxel_accuracy"], header["map_10cm"], arrays["confusion"]) for header, arrays in stored
+    ]
+
+
+def _score(path: Path, workshop: Workshop, train: Dataset, test: Dataset, settings: Settings, seed: int) -> None:
+    score = score_model(assemble_model(workshop, train, settings, seed), test)
+    header = {"voxel_accuracy": score.voxel_accuracy, "map_10cm": score.map_10cm}
+    write_archive(path, _SCORE_KIND, 1, header, {"confusion": score.confusion})
+
+
 def cross_validate(
     workshop: Workshop, dataset: Dataset, settings: Settings, seed: int
 ) -> tuple[Model, list[HeldOutScore]]:
     """The model of the fold that scores best, and every fold's result."""
     splits = folds(dataset)
-    grow_models(workshop, [(train, settings) for train, _ in splits], seed)
-    results = [
-        score_model(assemble_model(workshop, train, settings, seed), test)
-        for train, test in progress(splits, "testing", unit="fold")
-    ]
+    results = grow_and_score(workshop, [(train, test, settings) for train, test in splits], seed)
     best = max(range(FOLDS), key=lambda fold: (results[fold].map_10cm, results[fold].voxel_accuracy))
     model = assemble_model(workshop, splits[best][0], settings, seed)
     summary = {
@@ -89,13 +109,9 @@ def cross_validate(
 
 def sweep(
     workshop: Workshop, dataset: Dataset, base: Settings, values: Mapping[str, Sequence[Any]], seed: int
-) -> Iterator[tuple[str, Any, HeldOutScore]]:
+) -> list[tuple[str, Any, HeldOutScore]]:
     """Vary one setting at a time, growing on two thirds of the takes and testing on the rest."""
     train, test = folds(dataset)[0]
-    points = [(name, value, replace(base, **{name: value})) for name in values for value in values[name]]
-    grow_models(workshop, [(train, settings) for _, _, settings in points], seed)
-    results: dict[Settings, HeldOutScore] = {}
-    for name, value, settings in progress(points, "testing", unit="model"):
-        if settings not in results:
-            results[settings] = score_model(assemble_model(workshop, train, settings, seed), test)
-        yield name, value, results[settings]
+    points = [(name, value) for name in values for value in values[name]]
+    results = grow_and_score(workshop, [(train, test, replace(base, **{name: value})) for name, value in points], seed)
+    return [(name, value, result) for (name, value), result in zip(points, results, strict=True)]
