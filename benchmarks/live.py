@@ -20,6 +20,8 @@ from collections import Counter
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
+
 from voxcap.capture.replay import replay_sources
 from voxcap.capture.source import SensorLostError, Source
 from voxcap.capture.take import open_take
@@ -128,6 +130,12 @@ def browser_opening():
                 browser.wait()
 
 
+def cpu_ticks():
+    """All CPU time so far, and the part that a virtual machine's host kept for others."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([sum(ticks), ticks[7]])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("take", type=Path)
@@ -145,6 +153,7 @@ def main():
     live.add_arguments(command := argparse.ArgumentParser())
     options = command.parse_args(["--port", "0", "--seconds", str(run.seconds)])
     options.model, options.no_viewer = args.model, args.no_viewer
+    ticks_before = cpu_ticks()
     with (
         contextlib.nullcontext() if args.no_viewer else browser_opening(),
         mock.patch.object(live, "Tracker", run.tracker_class()),
@@ -161,6 +170,8 @@ def main():
     print("latency ms     ", ", ".join(f"p{p:g} {report.latency_ms(p):.1f}" for p in (50, 90, 99, 99.9, 100)))
     print(f"viewer updates  {run.voxel_updates:,}")
     print("memory MB      ", " ".join(f"{size:.0f}" for size in run.memory_mb), "(each tenth of the run)")
+    all_ticks, stolen_ticks = cpu_ticks() - ticks_before
+    print(f"CPU stolen      {stolen_ticks / all_ticks:.1%}")
     for part in ("before", "during", "after"):
         whole, people = (run.counts[part, what] / max(1, run.counts[part]) for what in ("whole", "people"))
         print(

@@ -73,15 +73,16 @@ def grow_and_score(workshop: Workshop, trials: Sequence[Trial], seed: int) -> li
     grow_models(workshop, [(train, settings) for train, _, settings in trials], seed)
     jobs = []
     for train, test, settings in trials:
-        path = workshop.path_for(
-            "score", *([chunk.name for chunk in each.chunks] for each in (train, test)), settings, seed
-        )
+        names = [[chunk.name for chunk in each.chunks] for each in (train, test)]
+        path = workshop.path_for("score", names, settings, seed)
         jobs.append(Job(path, _score, (workshop, train, test, settings, seed)))
     workshop.run(jobs, "testing", "model")
-    stored = [read_archive(job.path, _SCORE_KIND, 1, _MAX_SCORE_BYTES) for job in jobs]
-    return [
-        HeldOutScore(header["voxel_accuracy"], header["map_10cm"], arrays["confusion"]) for header, arrays in stored
-    ]
+    return [_read_score(job.path) for job in jobs]
+
+
+def _read_score(path: Path) -> HeldOutScore:
+    header, arrays = read_archive(path, _SCORE_KIND, 1, _MAX_SCORE_BYTES)
+    return HeldOutScore(header["voxel_accuracy"], header["map_10cm"], arrays["confusion"])
 
 
 def _score(path: Path, workshop: Workshop, train: Dataset, test: Dataset, settings: Settings, seed: int) -> None:
