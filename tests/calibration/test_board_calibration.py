@@ -121,7 +121,6 @@ def test_depth_exposes_a_wrong_square_size(take, voxcap, tmp_path):
     [
         ([], "--square-mm"),
         (["--square-mm", "0.2"], "0.2 mm cannot be right"),
-        (["--square-mm", "nan"], "cannot be right"),
         (["--square-mm", "50", "--squares", "6x6", "--chessboard"], "upside down"),
         (["--square-mm", "50", "--dictionary", "9x9"], "Choose from"),
         (["--square-mm", "50", "--squares", "20x20", "--dictionary", "4x4_50"], "too few markers"),

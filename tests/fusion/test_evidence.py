@@ -35,9 +35,8 @@ def plain_evidence(view):
     seen = (depth > 0) & (depth < view.limit)
     hidden, unread = (depth == 0) & (view.room_depth > 0), (depth == 0) & (view.room_depth == 0)
     narrow, wide = (ndimage.grey_closing(seen, side, mode="nearest") for side in (5, 19))
-    sure, possible = (hidden & wide) | (unread & narrow), (hidden | unread) & wide
-    wears_dark = sure.sum() > 0.05 * seen.sum() or possible.sum() > 0.2 * seen.sum()
-    dark = hidden | possible if wears_dark else (hidden | unread) & narrow
+    holes = hidden | unread
+    dark = hidden | (holes & wide) if (holes & wide).sum() > 0.2 * seen.sum() else holes & narrow
     return np.select([dark, hidden, unread, seen], [DARK, ROOM_HIDDEN, NO_READING, depth], -depth)
 
 

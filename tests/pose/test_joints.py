@@ -182,3 +182,5 @@ def test_pooling_takes_the_legs_from_one_reading_and_the_arms_from_another():
     both = pooled([unsure_of_legs] * 3 + [sure_of_legs])
     np.testing.assert_allclose(both.modes_m[:, 0, 0], is_leg, atol=1e-6)
     np.testing.assert_allclose(both.weights[:, 0], np.where(is_leg, 0.015, 0.02), rtol=0.02)
+    # Picking the best must not flatter the whole, or furniture would pass for a person.
+    assert both.agreement < unsure_of_legs.agreement

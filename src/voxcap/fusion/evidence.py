@@ -18,7 +18,7 @@ NO_READING, ROOM_HIDDEN, DARK, FAR = 0, -1, 1, -32000
 # Holes up to twice these angles wide, in radians, are filled. The wide one is 18 cm at 3 m, and would close the gaps
 # between limbs too, so it is kept for someone whose holes show that they wear something dark.
 _NARROW_ANGLE, _WIDE_ANGLE = 0.007, 0.03
-_SURE_HOLES_SHARE, _ANY_HOLES_SHARE = 0.05, 0.2  # of the foreground; more than either shows it
+_DARK_CLOTHES_SHARE = 0.2  # of the foreground. Lost edges, hair and the gaps between limbs come to less.
 
 
 class _Image(NamedTuple):
@@ -27,14 +27,14 @@ class _Image(NamedTuple):
     evidence: np.ndarray
     narrow: np.ndarray
     wide: np.ndarray
-    counts: tuple[int, int, int]
+    counts: tuple[int, int]
 
 
 def gather_evidence(views: Sequence[View], crops: Sequence[Crop]) -> list[np.ndarray]:
     """Each view's crop round one person, row by row, as int16."""
     images = in_parallel(lambda index: _read(views[index], crops[index]), range(len(views)))
-    seen, sure_holes, any_holes = np.sum([image.counts for image in images], axis=0)
-    wears_dark = bool(sure_holes > _SURE_HOLES_SHARE * seen or any_holes > _ANY_HOLES_SHARE * seen)
+    seen, holes = np.sum([image.counts for image in images], axis=0)
+    wears_dark = bool(holes > _DARK_CLOTHES_SHARE * seen)
     for image in images:
         _mark_holes(image.evidence, image.wide if wears_dark else image.narrow, wears_dark)
     return [image.evidence for image in images]
@@ -48,9 +48,9 @@ def _read(view: View, crop: Crop) -> _Image:
     _encode(depth, view.limit, room, view.mask is not None, top, left, 1000 * view.sensor.depth_scale, evidence)
     seen, flat = (evidence > 0).view(np.uint8), evidence.reshape(-1)
     if view.mask is not None:  # it has said which holes are on the person
-        return _Image(flat, seen.reshape(-1), seen.reshape(-1), (0, 0, 0))
+        return _Image(flat, seen.reshape(-1), seen.reshape(-1), (0, 0))
     narrow, wide = (_closed(seen, view.sensor.fx * angle) for angle in (_NARROW_ANGLE, _WIDE_ANGLE))
-    return _Image(flat, narrow, wide, _count_holes(flat, narrow, wide))
+    return _Image(flat, narrow, wide, _count_holes(flat, wide))
 
 
 def _closed(seen: np.ndarray, radius_px: float) -> np.ndarray:
@@ -82,14 +82,13 @@ def _encode(
 
 
 @kernel
-def _count_holes(evidence: np.ndarray, narrow: np.ndarray, wide: np.ndarray) -> tuple[int, int, int]:
-    seen = sure_holes = any_holes = 0
+def _count_holes(evidence: np.ndarray, filled: np.ndarray) -> tuple[int, int]:
+    """The foreground's pixels, and the holes among them."""
+    seen = holes = 0
     for i in range(len(evidence)):
-        hidden, unread = evidence[i] == ROOM_HIDDEN, evidence[i] == NO_READING
         seen += evidence[i] > 0
-        sure_holes += (hidden & (wide[i] > 0)) | (unread & (narrow[i] > 0))
-        any_holes += (hidden | unread) & (wide[i] > 0)
-    return seen, sure_holes, any_holes
+        holes += ((evidence[i] == ROOM_HIDDEN) | (evidence[i] == NO_READING)) & (filled[i] > 0)
+    return seen, holes
 
 
 @kernel

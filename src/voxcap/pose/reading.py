@@ -25,6 +25,7 @@ class Reading(NamedTuple):
     Attributes:
         modes_m, weights: each joint's clusters of votes, (20, modes, 3) and (20, modes).
         summary, log_chances: what the referee was told, and its answer.
+        even_weights: for pooled readings, `weights` had all counted alike. Furniture reads well at one heading at most.
     """
 
     world_from_trunk: np.ndarray
@@ -35,6 +36,7 @@ class Reading(NamedTuple):
     weights: np.ndarray
     summary: np.ndarray
     log_chances: np.ndarray
+    even_weights: np.ndarray | None = None
 
     @property
     def probe(self) -> np.ndarray:
@@ -48,7 +50,7 @@ class Reading(NamedTuple):
     @property
     def agreement(self) -> float:
         """The mean log weight of the votes for each joint: about -4.3 for a clear view of a person."""
-        return float(log_votes(self.weights[:, 0]).mean())
+        return float(log_votes((self.weights if self.even_weights is None else self.even_weights)[:, 0]).mean())
 
     @property
     def frontness(self) -> float:
@@ -113,14 +115,13 @@ def pooled(readings: Sequence[Reading]) -> Reading:
         trust = np.exp(_PICKINESS * agreements[:, half].mean(axis=1, keepdims=True))
         shares[:, half] = trust / trust.sum()
     votes = np.hstack([own.votes[:, own.starts[j] : own.starts[j + 1]] for j in range(len(JOINTS)) for own in each])
+    starts = np.sum([own.starts for own in each], axis=0)
+    even_weights = vote_modes(votes, starts, 1)[1] / len(each)
     votes[3] *= shares.T.repeat(np.diff([own.starts for own in each]).T.ravel())
-    starts, probabilities = (
-        np.sum([own.starts for own in each], axis=0),
-        np.mean([own.probabilities for own in each], axis=0),
-    )
     modes_m, weights = vote_modes(votes, starts, MODES)
+    probabilities = np.mean([own.probabilities for own in each], axis=0)
     labels = each[0]._replace(probabilities=probabilities, votes=votes, starts=starts)
-    return readings[0]._replace(labels=labels, modes_m=modes_m, weights=weights)
+    return readings[0]._replace(labels=labels, modes_m=modes_m, weights=weights, even_weights=even_weights)
 
 
 def trunk_or(joints_m: np.ndarray, fallback: np.ndarray) -> np.ndarray:
