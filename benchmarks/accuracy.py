@@ -18,17 +18,17 @@ from unittest import mock
 import numpy as np
 
 from voxcap import Tracker, load_model, open_take, read_motion
+from voxcap.body.shape import TOP
+from voxcap.evaluation.alignment.sampling import nearest_rows
 from voxcap.evaluation.evaluate import evaluate
 from voxcap.evaluation.metrics import SCORED, Scores
-from voxcap.evaluation.sampling import nearest_rows
 from voxcap.motion.frames import motions_from
 from voxcap.motion.joints import LEFT_WRIST, MIRRORED, RIGHT_WRIST
-from voxcap.pose.look_ahead import LookAhead
 from voxcap.pose.proposals import part_centres
-from voxcap.training.simulation import performer
-from voxcap.training.simulation.clips import read_clip
-from voxcap.training.simulation.shape import TOP
-from voxcap.training.simulation.takes import Scene, SimulatedTake
+from voxcap.simulation import performer
+from voxcap.simulation.clips import read_clip
+from voxcap.simulation.takes import Scene, SimulatedTake
+from voxcap.tracking.look_ahead import LookAhead
 
 FINAL = "+ looking ahead (`track`)"
 DARK_TOP = "a top that loses 70% of readings"
@@ -50,10 +50,10 @@ def track_in_stages(rig, background, frame_sets, model, with_raw):
             found["`--raw`"] += raw.update(frames)
         skeletons = tracker.update(frames)
         for skeleton, (person, measurement) in zip(skeletons, tracker._measured.items(), strict=True):
-            labels = person.reading.labels
+            labels = person.hypothesis.labels
             for stage, positions_m in {
                 "+ the last frame's orientation": part_centres(labels.points_m, labels.probabilities)[0],
-                "+ votes with offsets": person.reading.modes_m[:, 0],
+                "+ votes with offsets": person.hypothesis.modes_m[:, 0],
                 "+ choosing limbs, fitting the skeleton": measurement.joints_m,
                 "+ smoothing, lengths, limits (`live`)": skeleton.positions_m,
             }.items():

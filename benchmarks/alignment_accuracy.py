@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from voxcap.evaluation.alignment import align_matching
-from voxcap.evaluation.alignment_methods import METHODS, match_by_every_method
-from voxcap.evaluation.matching import Matching
-from voxcap.evaluation.sampling import positions_at
+from voxcap.evaluation.alignment.align import align_matching
+from voxcap.evaluation.alignment.matching import Matching
+from voxcap.evaluation.alignment.methods import METHODS, match_by_every_method
+from voxcap.evaluation.alignment.sampling import positions_at
 from voxcap.motion.io import read_person
 from voxcap.motion.skeleton import Motion
 

@@ -18,17 +18,17 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
-from voxcap.calibration.agreement import disagreeing_sensor
-from voxcap.calibration.board import Board
+from voxcap.calibration.board.pattern import Board
+from voxcap.calibration.depth.agreement import disagreeing_sensor
+from voxcap.calibration.depth.refine import refine_rig
 from voxcap.calibration.poses import fit_pose, invert, make_pose, pose_errors, poses_of, transform, with_poses
-from voxcap.calibration.refine import refine_rig
 from voxcap.calibration.rig import read_rig
-from voxcap.capture.calibration_frames import read_scenes
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.calibration_frames import read_scenes
+from voxcap.capture.takes.take import open_take
 from voxcap.cli.main import main
-from voxcap.training.simulation.board import held_boards
-from voxcap.training.simulation.board_takes import write_board_take, write_person_take
-from voxcap.training.simulation.sensors import random_rig
+from voxcap.simulation.board import held_boards
+from voxcap.simulation.board_takes import write_board_take, write_person_take
+from voxcap.simulation.sensors import random_rig
 
 RINGS = list(itertools.product((3, 4), ("tof", "stereo")))
 

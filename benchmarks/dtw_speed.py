@@ -12,9 +12,9 @@ import numpy as np
 from dtaidistance import dtw, dtw_ndim
 from scipy.ndimage import gaussian_filter1d
 
-from voxcap.evaluation.alignment import align_matching
-from voxcap.evaluation.alignment_methods import match_by_every_method
-from voxcap.evaluation.matching import Matching
+from voxcap.evaluation.alignment.align import align_matching
+from voxcap.evaluation.alignment.matching import Matching
+from voxcap.evaluation.alignment.methods import match_by_every_method
 from voxcap.motion.dtw import channel_costs, dtw_cost, dtw_path
 from voxcap.motion.skeleton import Motion
 

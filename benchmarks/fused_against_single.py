@@ -6,13 +6,13 @@ usage: python benchmarks/fused_against_single.py FOLDER_OF_TAKES
 import sys
 from pathlib import Path
 
-from voxcap.capture.take import open_take
-from voxcap.evaluation.comparison import FUSED, fused_and_alone
+from voxcap.capture.takes.take import open_take
 from voxcap.evaluation.evaluate import evaluate
 from voxcap.evaluation.metrics import SCORED, Scores
+from voxcap.evaluation.single_sensor.comparison import FUSED, fused_and_alone
 from voxcap.motion.io import read_motion
 from voxcap.motion.joints import JOINTS
-from voxcap.pose.tracker import track_take
+from voxcap.tracking.tracker import track_take
 
 COLUMNS = ("Fused", "One sensor, best of each take", "One sensor, average")
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.analysis.clip import Clip
-from voxcap.analysis.gait_gallery import UNKNOWN, Gallery, Identifier
-from voxcap.analysis.gait_selection import METHODS, Selector, accuracy_on, best_step, split_walks
+from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identifier
+from voxcap.analysis.gait.selection import METHODS, Selector, accuracy_on, best_step, split_walks
 from voxcap.cli.main import main
 
 RECORDINGS = dict(np.load(Path(os.environ["VOXCAP_DATA"]) / "skeletons/walks.npz"))

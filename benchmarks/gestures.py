@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.analysis.clip import Clip
-from voxcap.analysis.counting import count_repetitions
-from voxcap.analysis.feedback import give_feedback
-from voxcap.analysis.gesture import USUAL_CONFIDENCE_FACTOR, Gesture, estimate_confidence_factor
-from voxcap.analysis.gesture_costs import COSTS
-from voxcap.analysis.gesture_library import Library
-from voxcap.analysis.repetition import Repetition
+from voxcap.analysis.gestures.costs import COSTS
+from voxcap.analysis.gestures.counting import count_repetitions
+from voxcap.analysis.gestures.feedback import give_feedback
+from voxcap.analysis.gestures.gesture import USUAL_CONFIDENCE_FACTOR, Gesture, estimate_confidence_factor
+from voxcap.analysis.gestures.library import Library
+from voxcap.analysis.gestures.repetition import Repetition
 from voxcap.motion.skeleton import Skeleton
 
 RECORDINGS = dict(np.load(Path(os.environ["VOXCAP_DATA"]) / "skeletons/exercises.npz"))

@@ -22,9 +22,9 @@ from unittest import mock
 
 import numpy as np
 
-from voxcap.capture.replay import replay_sources
+from voxcap.capture.live.replay import replay_sources
 from voxcap.capture.source import SensorLostError, Source
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.take import open_take
 from voxcap.cli import live
 from voxcap.errors import log
 
@@ -96,10 +96,10 @@ def browser_opening():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         sys.exit("Chromium is not on PATH. Install it, or pass --no-viewer.")
-    stage_class, browsers = live.Stage, []
+    scene_class, browsers = live.BrowserScene, []
 
     def open_in_browser(*arguments, **options):
-        stage = stage_class(*arguments, **options)
+        stage = scene_class(*arguments, **options)
         flags = "headless no-first-run disable-background-networking disable-component-update disable-sync disable-quic"
         flags += " enable-unsafe-swiftshader window-size=640,480 remote-debugging-port=0"
         flags += " no-sandbox" * (os.geteuid() == 0)
@@ -122,7 +122,7 @@ def browser_opening():
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         try:
-            with mock.patch.object(live, "Stage", open_in_browser):
+            with mock.patch.object(live, "BrowserScene", open_in_browser):
                 yield
         finally:
             for browser in browsers:

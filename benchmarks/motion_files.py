@@ -15,8 +15,8 @@ import numpy as np
 import pybvh
 from scipy.spatial.transform import Rotation
 
-from voxcap.motion.bvh_file import parse_bvh
-from voxcap.motion.humanoid import JOINT_OF
+from voxcap.motion.formats.bvh_file import parse_bvh
+from voxcap.motion.humanoid.rig import JOINT_OF
 from voxcap.motion.io import read_markers, read_motion, read_person, write_markers, write_motion
 from voxcap.motion.joints import JOINT_INDEX
 from voxcap.motion.rotations import WORLD_FROM_UP

@@ -23,18 +23,19 @@ import speed_peers
 from voxcap import Tracker, open_take
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.segmentation import Segmenter, Segments
-from voxcap.pose import person, reading, tracker
-from voxcap.pose.survey import Survey
-from voxcap.training.simulation.takes import Scene, SimulatedTake
+from voxcap.pose import hypothesis
+from voxcap.pose.forest_query import ForestQuery
+from voxcap.simulation.takes import Scene, SimulatedTake
+from voxcap.tracking import person, tracker
 
 STAGES = {
     "foreground": [(Foreground, "views")],
     "sharing out among people": [(Segmenter, "split")],
     "carving": [(Segments, "body")],
-    "packing and sampling voxels": [(Survey, "__init__")],
-    "paths through the body": [(Survey, "roots")],
-    "three forests": [(Survey, "labels"), (Survey, "facing"), (Survey, "promise")],
-    "mean shift": [(reading, "vote_modes")],
+    "packing and sampling voxels": [(ForestQuery, "__init__")],
+    "paths through the body": [(ForestQuery, "roots")],
+    "three forests": [(ForestQuery, "labels"), (ForestQuery, "facing"), (ForestQuery, "vote_strength")],
+    "mean shift": [(hypothesis, "vote_modes")],
     "choosing limbs and fitting": [(person, "choose_joints"), (person, "fit_skeleton")],
     "smoothing, limits and rotations": [(tracker.Tracker, "_skeleton")],
 }
@@ -78,7 +79,7 @@ def stages(take):
     for original in originals:
         setattr(*original)
     spent_s["the rest"] = 2 * spent_s["all"] - sum(spent_s.values())
-    print("| Stage | ms |\n|---|---|")
+    print("| BrowserScene | ms |\n|---|---|")
     for stage in [*STAGES, "the rest"]:
         print(f"| {stage} | {1000 * spent_s[stage] / len(take):.2f} |")
 

@@ -88,16 +88,16 @@ def compare(take, mediapipe_python):
     tracker = Tracker(take.rig, background=take.background())
     tracker.update(frames)
     (person,) = tracker._measured
-    forest, survey = load_model().parts, person.survey
-    asked = survey.asked(person.reading.probe, person.reading.roots, survey.sample)
+    forest, query = load_model().parts, person.query
+    asked = query.asked(person.hypothesis.probe, person.hypothesis.roots, query.sample)
 
     print("\n| Job | Voxcap | Peer |\n|---|---|---|")
     ours_ms = median_ms(lambda: segments.body(segments.unclaimed[0]), 30)
-    theirs_ms = open3d_carving_ms(take, frames, survey.body)
+    theirs_ms = open3d_carving_ms(take, frames, query.body)
     print(f"| Carving one person | {ours_ms:.1f} ms | Open3D `VoxelGrid`: {theirs_ms:,.0f} ms |")
     ours_ms = median_ms(lambda: forest.probabilities(walk(forest.nodes, forest.roots, *asked)), 30)
-    theirs_ms = scikit_learn_ms(forest, len(survey.sample))
-    print(f"| {len(survey.sample):,} voxels through the forest | {ours_ms:.1f} ms | scikit-learn: {theirs_ms:.1f} ms |")
+    theirs_ms = scikit_learn_ms(forest, len(query.sample))
+    print(f"| {len(query.sample):,} voxels through the forest | {ours_ms:.1f} ms | scikit-learn: {theirs_ms:.1f} ms |")
     if mediapipe_python:
         frame_sets, tracker = (
             [take[i] for i in range(min(60, len(take)))],

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from voxcap.motion.joints import JOINT_INDEX, SCORED_JOINTS
-from voxcap.training.simulation.takes import Scene, SimulatedTake
+from voxcap.simulation.takes import Scene, SimulatedTake
 
 SCORED = [JOINT_INDEX[name] for name in SCORED_JOINTS]
 

@@ -7,7 +7,10 @@ import voxcap
 from voxcap.cli.main import COMMANDS, main
 
 PACKAGE = Path(voxcap.__file__).parent
-LAYERS = ["motion", "calibration", "capture", "fusion", "pose", "evaluation", "training", "analysis", "viewer", "cli"]
+LAYERS = [
+    *("motion", "body", "calibration", "capture", "fusion", "pose", "tracking", "evaluation"),
+    *("simulation", "training", "analysis", "viewer", "cli"),
+]
 
 
 def imported_layers(source):

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.archive import write_archive
-from voxcap.training.simulation.armature import BONES, HEAD, PELVIS, THIGH, both_sides
-from voxcap.training.simulation.shape import BODY_FILE, BODY_VERSION
+from voxcap.body.armature import BONES, HEAD, PELVIS, THIGH, both_sides
+from voxcap.body.shape import BODY_FILE, BODY_VERSION
 
 SHAPES, COMPONENTS, CLUSTER_M = 600, 24, 0.02
 PIVOT_CUBES = ["pelvis", "spine-4", "spine-2", "spine-1", "neck", "head"]

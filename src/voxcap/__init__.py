@@ -39,24 +39,24 @@ _MODULES = {
     "calibration.sensor": ("Sensor",),
     "calibration.rig": ("Rig", "read_rig", "write_rig"),
     "capture.frames": ("FrameSet",),
-    "capture.take": ("Take", "open_take"),
+    "capture.takes.take": ("Take", "open_take"),
     "pose.parts": ("PARTS",),
     "pose.model": ("Model", "load_model"),
-    "pose.tracker": ("LabelledVoxels", "Tracker", "track_take"),
+    "tracking.tracker": ("LabelledVoxels", "Tracker", "track_take"),
 }
 
 if TYPE_CHECKING:
     from voxcap.calibration.rig import Rig, read_rig, write_rig
     from voxcap.calibration.sensor import Sensor
     from voxcap.capture.frames import FrameSet
-    from voxcap.capture.take import Take, open_take
+    from voxcap.capture.takes.take import Take, open_take
     from voxcap.errors import VoxcapError
     from voxcap.motion.io import read_motion, write_motion
     from voxcap.motion.joints import JOINTS
     from voxcap.motion.skeleton import Motion, Skeleton
     from voxcap.pose.model import Model, load_model
     from voxcap.pose.parts import PARTS
-    from voxcap.pose.tracker import LabelledVoxels, Tracker, track_take
+    from voxcap.tracking.tracker import LabelledVoxels, Tracker, track_take
 
 
 def __getattr__(name: str) -> Any:

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from analysis.puppet import BOW, KICK, RAISE, clip, elsewhere, examples, perform, saved, walk
 
-from voxcap.analysis.gait_gallery import Gallery, Identifier
-from voxcap.analysis.gesture import Gesture
-from voxcap.analysis.gesture_library import Library
+from voxcap.analysis.gait.gallery import Gallery, Identifier
+from voxcap.analysis.gestures.gesture import Gesture
+from voxcap.analysis.gestures.library import Library
 from voxcap.archive import read_archive, write_archive
 from voxcap.errors import VoxcapError
 from voxcap.motion.joints import JOINT_INDEX

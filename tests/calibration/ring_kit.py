@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from voxcap.calibration.poses import make_pose
 from voxcap.calibration.rig import Rig
-from voxcap.training.simulation.sensors import random_rig
+from voxcap.simulation.sensors import random_rig
 
 
 def small_ring(count, seed, **options):

@@ -6,10 +6,10 @@ import pytest
 from calibration.ring_kit import random_pose, small_ring
 
 from voxcap.calibration.colour_camera import read_colour_camera, write_colour_camera
+from voxcap.calibration.depth.occlusion_volume import _SLACK_M, REACH_M, OcclusionVolume
 from voxcap.calibration.floor import find_floor, stand_on_floor
 from voxcap.calibration.poses import chain, fit_pose, invert, pose_errors, poses_of, transform
 from voxcap.calibration.sensor import Sensor
-from voxcap.calibration.shadow import _SLACK_M, REACH_M, Shadow
 from voxcap.errors import VoxcapError
 
 COLOUR_V1 = Path(__file__).parents[1] / "formats" / "color-v1.json"
@@ -52,7 +52,7 @@ def test_poses_are_recovered_from_points_and_from_links(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_shadow_kernel_matches_a_search_of_every_point(seed):
+def test_occlusion_kernel_matches_a_search_of_every_point(seed):
     rng = np.random.default_rng(seed)
     sensor = Sensor(name="a", width=200, height=200, fx=200, fy=200, cx=100, cy=100)
     # Points that are cells apart, so that the grid drops none.
@@ -65,10 +65,10 @@ def test_shadow_kernel_matches_a_search_of_every_point(seed):
     misses = (lengths.clip(max=REACH_M) - _SLACK_M).clip(0)
     pulls = (lengths < REACH_M) * misses / (1 + (misses / 0.03) ** 2) ** 2 / lengths
 
-    strain = Shadow(sensor, seen).strain(transform(invert(pose), probes), pose, 0.03)
-    assert strain.count == 300
-    assert strain.cost == pytest.approx((misses**2 / (misses**2 + 0.03**2)).sum(), rel=0.002)
-    assert np.allclose(pose[:3, :3] @ strain.pull, pulls @ ways, atol=1e-3)
+    violation = OcclusionVolume(sensor, seen).violation(transform(invert(pose), probes), pose, 0.03)
+    assert violation.count == 300
+    assert violation.cost == pytest.approx((misses**2 / (misses**2 + 0.03**2)).sum(), rel=0.002)
+    assert np.allclose(pose[:3, :3] @ violation.pull, pulls @ ways, atol=1e-3)
 
 
 @pytest.mark.parametrize("sideways", [False, True])

@@ -10,8 +10,8 @@ import numpy as np
 
 from voxcap.calibration.rig import Rig, write_rig
 from voxcap.calibration.sensor import Sensor
-from voxcap.capture.images import image_name, write_png
 from voxcap.capture.source import SensorLostError, Shot, Source
+from voxcap.capture.takes.images import image_name, write_png
 
 PERIOD_US = 33_333
 

@@ -6,11 +6,11 @@ from scenes import errors_m
 from scipy import ndimage
 
 from voxcap import Sensor, Tracker
+from voxcap.body.shape import TOP
 from voxcap.fusion.evidence import DARK, FAR, NO_READING, ROOM_HIDDEN, gather_evidence
 from voxcap.fusion.foreground import View
-from voxcap.training.simulation import performer
-from voxcap.training.simulation.shape import TOP
-from voxcap.training.simulation.takes import Scene, SimulatedTake
+from voxcap.simulation import performer
+from voxcap.simulation.takes import Scene, SimulatedTake
 
 SENSOR = Sensor(name="a", width=160, height=120, fx=300, fy=300, cx=80, cy=60)
 LEGS, GAP = (np.s_[20:100, 30:75], np.s_[20:100, 85:130]), np.s_[30:90, 77:83]

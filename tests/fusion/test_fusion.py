@@ -14,7 +14,7 @@ from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.room import empty_room_depth
 from voxcap.fusion.segmentation import NOBODY, Segmenter
 from voxcap.motion.joints import LEFT_ELBOW, LEFT_WRIST, RIGHT_WRIST
-from voxcap.pose.anchors import anchor_balls
+from voxcap.tracking.people import anchor_balls
 
 SCENE = {"frames": 1, "postures": ("reaching",), "seed": 3}
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from voxcap.motion import joints as j
-from voxcap.motion.proportions import FROM_PARENT_M
 from voxcap.motion.skeleton import Motion
+from voxcap.motion.standard_body import FROM_PARENT_M
 
 
 def posed(local, root_m):

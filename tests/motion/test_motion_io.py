@@ -10,9 +10,9 @@ from motion.made_up_body import dancer
 
 from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
+from voxcap.motion.formats.json_lines import encode_frame, read_stream
 from voxcap.motion.frames import skeletons_by_frame
 from voxcap.motion.io import WRITABLE, read_motion, read_person, skeleton_writer, write_motion
-from voxcap.motion.json_lines import encode_frame, read_stream
 
 FORMATS = Path(__file__).parents[1] / "formats"
 

@@ -5,7 +5,7 @@ import pybvh
 import pytest
 
 from voxcap.motion import joints as j
-from voxcap.motion.bvh_file import parse_bvh
+from voxcap.motion.formats.bvh_file import parse_bvh
 from voxcap.motion.io import read_markers, read_person
 from voxcap.motion.rotations import unit
 

@@ -15,8 +15,8 @@ from voxcap.pose.body_frame import MAX_SIZE
 from voxcap.pose.context import UNREACHED, block_graph, limb_roots, voxel_context
 from voxcap.pose.features import QUESTIONS, sample_voxels
 from voxcap.pose.forest import walk
+from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.model import SHIPPED_MODEL, save_model
-from voxcap.pose.survey import Survey
 from voxcap.training.grow import record_answers
 
 VERSION_1 = Path(__file__).parents[1] / "formats" / "model-v1.model"
@@ -49,10 +49,10 @@ def slow_leaf(tree, answers):
 @pytest.mark.parametrize("seed", range(3))
 def test_features_walks_and_votes_match_plain_versions(seed):
     model, (body, probe) = load_model(), random_case(seed)
-    survey = Survey(model, body)
-    survey.sample = voxels = sample_voxels(body, 25)
-    roots, forest = survey.roots(body.centres_m(voxels[::6][:4])), model.parts
-    asked, table = survey.asked(probe, roots, voxels), np.empty((len(voxels), QUESTIONS // 8), np.uint8)
+    query = ForestQuery(model, body)
+    query.sample = voxels = sample_voxels(body, 25)
+    roots, forest = query.roots(body.centres_m(voxels[::6][:4])), model.parts
+    asked, table = query.asked(probe, roots, voxels), np.empty((len(voxels), QUESTIONS // 8), np.uint8)
     record_answers(*asked, np.arange(QUESTIONS, dtype=np.uint16), table)
     reached = walk(forest.nodes, forest.roots, *asked)
 
@@ -68,11 +68,11 @@ def test_features_walks_and_votes_match_plain_versions(seed):
                 at_m = body.centres_m(voxel) + probe @ (np.array(offset) - 128.0) / 100
                 votes += [(joint, *at_m, weight / 255 / reached.size)] if weight else []
         promise += sum(int(slow_leaf(tree, answers)[[7, 12]].sum()) for tree in model.rough.trees)
-    labels, votes = survey.labels(probe, roots), np.array(sorted(votes, key=lambda vote: vote[0]))
+    labels, votes = query.labels(probe, roots), np.array(sorted(votes, key=lambda vote: vote[0]))
     np.testing.assert_allclose(labels.probabilities, probabilities, atol=1e-6)
     np.testing.assert_allclose(labels.votes.T, votes[:, 1:], atol=1e-5)
     assert np.diff(labels.starts).tolist() == np.bincount(votes[:, 0].astype(int), minlength=20).tolist()
-    assert survey.promise(probe[None], len(voxels))[0] == promise
+    assert query.vote_strength(probe[None], len(voxels))[0] == promise
 
 
 def test_path_lengths_match_scipys():

@@ -6,17 +6,17 @@ from scipy.spatial.transform import Rotation
 from voxcap import JOINTS
 from voxcap.fusion.body import VoxelBody
 from voxcap.motion import joints as j
-from voxcap.pose import fit
 from voxcap.pose.body_frame import BONE_LENGTHS_M, bone_lengths, trunk_rotation
-from voxcap.pose.front import FrontEvidence
-from voxcap.pose.limbs import choose_joints
-from voxcap.pose.limits import MAX_BEND_DEGREES, constrained
+from voxcap.pose.forest_query import Labels
+from voxcap.pose.hypothesis import PoseHypothesis, pooled
 from voxcap.pose.mean_shift import adaptive_mean_shift, shift
-from voxcap.pose.proportions import LEARNING_FRAMES, Proportions
 from voxcap.pose.proposals import MODES, vote_modes
-from voxcap.pose.reading import Reading, pooled
-from voxcap.pose.smoothing import CausalSmoother, smoothed_both_ways
-from voxcap.pose.survey import Labels
+from voxcap.tracking import fit
+from voxcap.tracking.bone_lengths import LEARNING_FRAMES, Proportions
+from voxcap.tracking.limbs import choose_joints
+from voxcap.tracking.limits import MAX_BEND_DEGREES, constrained
+from voxcap.tracking.person import FrontEvidence
+from voxcap.tracking.smoothing import CausalSmoother, smoothed_both_ways
 
 SURE = np.ones(20)
 
@@ -169,16 +169,19 @@ def test_the_front_changes_only_on_steady_evidence():
     assert [wrong_from_the_start.add(-0.9) for _ in range(2)] == [0, 2]
 
 
-def test_pooling_takes_the_legs_from_one_reading_and_the_arms_from_another():
+def test_pooling_takes_the_legs_from_one_hypothesis_and_the_arms_from_another():
     is_leg = np.array([name.endswith(("hip", "knee", "ankle", "foot", "pelvis")) for name in JOINTS])
 
-    def reading(x_m, weights):
+    def hypothesis(x_m, weights):
         votes = np.array([[x_m] * 20, [0] * 20, [0] * 20, weights], np.float32)
         labels = Labels(np.zeros((1, 3)), np.zeros((1, 3)), np.ones((1, 33)), votes, np.arange(21))
-        return Reading(np.eye(3), 1.0, None, labels, None, weights[:, None], None, None)
+        return PoseHypothesis(np.eye(3), 1.0, None, labels, None, weights[:, None], None, None)
 
     # The three that share a place would outvote the fourth everywhere, if each counted alike.
-    unsure_of_legs, sure_of_legs = reading(0, np.where(is_leg, 0.01, 0.02)), reading(1, np.where(is_leg, 0.015, 0.01))
+    unsure_of_legs, sure_of_legs = (
+        hypothesis(0, np.where(is_leg, 0.01, 0.02)),
+        hypothesis(1, np.where(is_leg, 0.015, 0.01)),
+    )
     both = pooled([unsure_of_legs] * 3 + [sure_of_legs])
     np.testing.assert_allclose(both.modes_m[:, 0, 0], is_leg, atol=1e-6)
     np.testing.assert_allclose(both.weights[:, 0], np.where(is_leg, 0.015, 0.02), rtol=0.02)

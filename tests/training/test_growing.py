@@ -6,14 +6,14 @@ from scipy import ndimage
 from voxcap.fusion.body import VoxelBody
 from voxcap.fusion.foreground import Foreground
 from voxcap.motion import joints as j
+from voxcap.pose.orientation_classifier import FEATURE_COUNT, mirrored
 from voxcap.pose.parts import OTHER, PART_INDEX, PARTS
-from voxcap.pose.referee import FEATURE_COUNT, mirrored
 from voxcap.training import split
 from voxcap.training.examples import fused_bodies, labelled_example, read_chunk, write_chunk
 from voxcap.training.grow import grow_splits
 from voxcap.training.labels import label_voxels, part_seeds
 from voxcap.training.leaves import LeafTotals
-from voxcap.training.refereeing import fit_referee, held_out
+from voxcap.training.orientation_classifier import fit_classifier, held_out
 
 SCENE = {"frames": 1, "postures": ("reaching",), "seed": 3}
 
@@ -117,17 +117,17 @@ def test_a_leaf_holds_its_classes_and_mean_votes():
     assert leaf[7] > leaf[12] > 0
 
 
-def test_the_referee_learns_a_rule_that_holds_in_a_mirror():
+def test_the_classifier_learns_a_rule_that_holds_in_a_mirror():
     rng = np.random.default_rng(0)
     summaries = rng.normal(3, 2, (3000, FEATURE_COUNT))
     classes = summaries[:, [3, 8, -1]].argmax(axis=1)
-    referee = fit_referee(summaries[:2500], classes[:2500], 0)
-    referee.check()
-    chances = np.exp([referee.log_chances(summary) for summary in summaries[2500:]])
+    classifier = fit_classifier(summaries[:2500], classes[:2500], 0)
+    classifier.check()
+    chances = np.exp([classifier.log_chances(summary) for summary in summaries[2500:]])
     np.testing.assert_allclose(chances.sum(axis=1), 1)
     assert (chances.argmax(axis=1) == classes[2500:]).mean() > 0.85
     assert (mirrored(mirrored(summaries)) == summaries).all()
 
 
-def test_only_a_large_run_spares_chunks_for_the_referee():
+def test_only_a_large_run_spares_chunks_for_the_classifier():
     assert [len(held_out(range(count))) for count in (63, 64, 10_000)] == [0, 8, 64]

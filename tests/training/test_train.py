@@ -151,6 +151,6 @@ def test_bad_requests_are_explained(tmp_path, voxcap, arguments, message):
 def test_a_run_says_where_its_model_falls_short_of_its_settings(tmp_path, voxcap, monkeypatch):
     command = "train", "--simulate", 3, "--preset", "quick", "--jobs", 1, "-o", tmp_path / "m"
     said = voxcap(*command)[2]
-    assert "no referee" in said and "bound memory" not in said
+    assert "no orientation classifier" in said and "bound memory" not in said
     monkeypatch.setattr("voxcap.training.forests.MAX_VOXELS", 100)
     assert "of them, not 1%" in voxcap(*command)[2]

@@ -13,8 +13,8 @@ import pytest
 from capture.device_kit import wait_until
 from viewer.viewer_kit import FRAMES, simulated_take
 
-from voxcap.capture.images import image_name
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.images import image_name
+from voxcap.capture.takes.take import open_take
 
 pytest.importorskip("viser")
 playwright = pytest.importorskip("playwright.sync_api")

@@ -10,11 +10,11 @@ from viewer.viewer_kit import FRAMES, simulated_take
 
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.source import Shot, Source
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.take import open_take
 from voxcap.cli import sensor_options
 from voxcap.errors import VoxcapError
+from voxcap.motion.formats.json_lines import read_stream
 from voxcap.motion.io import read_person
-from voxcap.motion.json_lines import read_stream
 
 
 def assert_near_the_truth(skeletons):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from viewer.viewer_kit import FRAMES, simulated_take
 
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.take import open_take
 from voxcap.motion.io import read_person
 from voxcap.motion.joints import HEAD
 from voxcap.pose.model import load_model

@@ -6,7 +6,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from voxcap.training.simulation.takes import Scene, SimulatedTake
+from voxcap.simulation.takes import Scene, SimulatedTake
 
 FRAMES = 12
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from voxcap.errors import VoxcapError, log
-from voxcap.evaluation.sampling import bridged
+from voxcap.evaluation.alignment.sampling import bridged
 from voxcap.motion.skeleton import Motion
 
 RATE_HZ = 30.0

@@ -4,18 +4,18 @@ import argparse
 import re
 from pathlib import Path
 
-from voxcap.calibration.board import Board
-from voxcap.calibration.board_scale import check_scale
-from voxcap.calibration.from_board import calibrate_from_board
-from voxcap.calibration.origin import LAST_SECONDS, set_origin
-from voxcap.calibration.person import calibrate_from_person
-from voxcap.calibration.refine import refine_rig
+from voxcap.calibration.board.calibrate import calibrate_from_board
+from voxcap.calibration.board.detections import find_detections
+from voxcap.calibration.board.origin import LAST_SECONDS, set_origin
+from voxcap.calibration.board.pattern import Board
+from voxcap.calibration.board.scale import check_scale
+from voxcap.calibration.depth.person import calibrate_from_person
+from voxcap.calibration.depth.refine import refine_rig
 from voxcap.calibration.result import Calibration
 from voxcap.calibration.rig import read_rig
-from voxcap.calibration.sightings import find_sightings
-from voxcap.capture.calibration_frames import depth_at, read_films, read_rooms, read_scenes
-from voxcap.capture.calibration_videos import described_board, open_videos, video_paths
-from voxcap.capture.take import Take, open_take
+from voxcap.capture.takes.calibration_frames import depth_at, read_board_videos, read_rooms, read_scenes
+from voxcap.capture.takes.calibration_videos import described_board, open_videos, video_paths
+from voxcap.capture.takes.take import Take, open_take
 from voxcap.cli.argument_types import number
 from voxcap.cli.calibrate_output import check_output, finish
 from voxcap.errors import VoxcapError, about, import_extra, log
@@ -77,23 +77,27 @@ def run(args: argparse.Namespace) -> None:
 def _from_board(args: argparse.Namespace) -> Calibration:
     if video_paths(args.take) and not any(args.take.glob("*/depth")):
         videos, board = open_videos(args.take), _measured_board(args)
-        sightings = find_sightings(board, videos.films)
+        detections = find_detections(board, videos.board_videos)
         with about(args.take):
-            return calibrate_from_board(videos.rig, [film.camera for film in videos.films], board, sightings)
+            return calibrate_from_board(
+                videos.rig, [board_video.camera for board_video in videos.board_videos], board, detections
+            )
     take, board = _take(args), _measured_board(args)
-    films = read_films(take)
-    sightings, rooms = find_sightings(board, films), read_rooms(take)
+    board_videos = read_board_videos(take)
+    detections, rooms = find_detections(board, board_videos), read_rooms(take)
     with about(args.take):
-        calibration = calibrate_from_board(take.rig, [film.camera for film in films], board, sightings, rooms)
+        calibration = calibrate_from_board(
+            take.rig, [board_video.camera for board_video in board_videos], board, detections, rooms
+        )
     return check_scale(calibration, board, depth_at(take, calibration.world_from_boards))
 
 
 def _origin(args: argparse.Namespace) -> Calibration:
     take, board = _take(args), _measured_board(args)
-    films = read_films(take)
-    sightings, rooms = find_sightings(board, films, LAST_SECONDS), read_rooms(take)
+    board_videos = read_board_videos(take)
+    detections, rooms = find_detections(board, board_videos, LAST_SECONDS), read_rooms(take)
     with about(args.take):
-        return set_origin(take.rig, [film.camera for film in films], board, sightings, rooms)
+        return set_origin(take.rig, [board_video.camera for board_video in board_videos], board, detections, rooms)
 
 
 def _take(args: argparse.Namespace) -> Take:

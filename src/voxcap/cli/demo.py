@@ -7,9 +7,9 @@ import numpy as np
 
 from voxcap.errors import log
 from voxcap.motion.io import skeleton_writer
-from voxcap.pose.tracker import Tracker
 from voxcap.progress import progress
-from voxcap.training.simulation.takes import Scene, SimulatedTake
+from voxcap.simulation.takes import Scene, SimulatedTake
+from voxcap.tracking.tracker import Tracker
 from voxcap.viewer.picture import draw_people, write_picture
 
 _SCENE = Scene(frames=110, sensors=4, postures=("reaching", "one leg", "squatting"), seed=3)

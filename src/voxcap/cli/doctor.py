@@ -8,7 +8,7 @@ import numpy as np
 
 from voxcap import __version__
 from voxcap.calibration.rig import read_rig
-from voxcap.capture.diagnosis import diagnose
+from voxcap.capture.live.diagnosis import diagnose
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from voxcap.analysis.clip import Clip
-from voxcap.analysis.gait_gallery import UNKNOWN, Gallery, Identifier
-from voxcap.analysis.gait_matching import DISTANCES
-from voxcap.analysis.gait_selection import METHODS, NEIGHBOURS, Selector, Step, best_step, paper_tables, split_walks
+from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identifier
+from voxcap.analysis.gait.matching import DISTANCES
+from voxcap.analysis.gait.selection import METHODS, NEIGHBOURS, Selector, Step, best_step, paper_tables, split_walks
 from voxcap.cli.clip_files import Answer, add_action, answer_each, counted, read_clips
 from voxcap.errors import log
 

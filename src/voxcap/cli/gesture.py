@@ -9,16 +9,16 @@ from dataclasses import asdict
 from pathlib import Path, PurePath
 
 from voxcap.analysis.clip import Clip
-from voxcap.analysis.counting import count_repetitions
-from voxcap.analysis.feedback import give_feedback
-from voxcap.analysis.gesture import Verdict
-from voxcap.analysis.gesture_costs import COSTS
-from voxcap.analysis.gesture_library import Library
+from voxcap.analysis.gestures.costs import COSTS
+from voxcap.analysis.gestures.counting import count_repetitions
+from voxcap.analysis.gestures.feedback import give_feedback
+from voxcap.analysis.gestures.gesture import Verdict
+from voxcap.analysis.gestures.library import Library
 from voxcap.cli.clip_files import Answer, add_action, answer_each, counted, read_clips, show
 from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.errors import VoxcapError, log
+from voxcap.motion.formats.json_lines import MAX_LINE_LENGTH, read_stream
 from voxcap.motion.frames import skeletons_by_frame
-from voxcap.motion.json_lines import MAX_LINE_LENGTH, read_stream
 from voxcap.motion.skeleton import Skeleton
 from voxcap.viewer.gesture_replay import Replay
 

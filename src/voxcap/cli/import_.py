@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
-from voxcap.capture.importing import import_recordings
 from voxcap.capture.rig_matching import require_calibrated
+from voxcap.capture.takes.importing import import_recordings
 from voxcap.cli.argument_types import number
 from voxcap.errors import log
 

@@ -9,24 +9,24 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from voxcap.capture.grouping import LiveFrame
-from voxcap.capture.live_report import LiveReport
+from voxcap.capture.live.grouping import LiveFrame
+from voxcap.capture.live.report import LiveReport
+from voxcap.capture.live.streams import SensorStreams
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.source import Source
-from voxcap.capture.streams import SensorStreams
-from voxcap.capture.take_writer import check_new_take
+from voxcap.capture.takes.take_writer import check_new_take
 from voxcap.cli.record import start_recording
 from voxcap.cli.sensor_options import Background, add_sensor_arguments, choose_sources, record_empty_room, stop_request
 from voxcap.errors import VoxcapError, about, log
 from voxcap.fusion.volume import RigError
+from voxcap.motion.formats.json_lines import encode_frame
 from voxcap.motion.io import check_writable, skeleton_writer
-from voxcap.motion.json_lines import encode_frame
 from voxcap.motion.skeleton import Skeleton
 from voxcap.pose.model import load_model
-from voxcap.pose.tracker import Tracker
-from voxcap.pose.warm_up import warm_up
+from voxcap.tracking.tracker import Tracker
+from voxcap.tracking.warm_up import warm_up
+from voxcap.viewer.browser_scene import DEFAULT_PORT, BrowserScene
 from voxcap.viewer.live_view import LiveView
-from voxcap.viewer.stage import DEFAULT_PORT, Stage
 
 Output = Callable[[LiveFrame, Sequence[Skeleton]], None]
 
@@ -62,8 +62,8 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
     log.info("Getting ready. The first run on a computer takes a minute or so.")
     warm_up(model)  # before anyone is asked to leave the area, or to walk in
     with _output(args.output) as output, ExitStack() as stack:
-        if not args.no_viewer and (stage := _stage(streams, args.port)) is not None:
-            view = stack.enter_context(LiveView(stack.enter_context(stage), streams, report))
+        if not args.no_viewer and (scene := _scene(streams, args.port)) is not None:
+            view = stack.enter_context(LiveView(stack.enter_context(scene), streams, report))
         stack.enter_context(streams)
         if background is None:
             background = record_empty_room(streams, args.wait)
@@ -90,14 +90,14 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
     return report
 
 
-def _stage(streams: SensorStreams, port: int) -> Stage | None:
+def _scene(streams: SensorStreams, port: int) -> BrowserScene | None:
     try:
-        stage = Stage(streams.rig, title="Live", port=port)
+        scene = BrowserScene(streams.rig, title="Live", port=port)
     except VoxcapError as error:
         log.warning("There is no viewer: %s", error)
         return None
-    log.info("The viewer is at %s", stage.url)
-    return stage
+    log.info("The viewer is at %s", scene.url)
+    return scene
 
 
 @contextmanager

@@ -5,9 +5,9 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+from voxcap.capture.live.streams import SensorStreams
 from voxcap.capture.rig_matching import is_calibrated
-from voxcap.capture.streams import SensorStreams
-from voxcap.capture.take_writer import TakeWriter, check_new_take
+from voxcap.capture.takes.take_writer import TakeWriter, check_new_take
 from voxcap.cli.sensor_options import (
     Background,
     add_sensor_arguments,

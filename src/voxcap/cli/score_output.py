@@ -7,9 +7,9 @@ from pathlib import Path
 
 from voxcap.cli.argument_types import number
 from voxcap.errors import VoxcapError, log
-from voxcap.evaluation.advice import notes
 from voxcap.evaluation.evaluate import Evaluation
-from voxcap.evaluation.summary import as_text, joint_rows, overall_rows, side_by_side_rows, summarise
+from voxcap.evaluation.report.advice import notes
+from voxcap.evaluation.report.summary import as_text, joint_rows, overall_rows, side_by_side_rows, summarise
 
 _threshold = number("a distance in metres, up to 2. For 5 cm, give 0.05", lambda metres: 0 < metres <= 2)
 
@@ -55,7 +55,7 @@ def show_scores(
         for sentence in warned.get(name, []):
             log.warning("%s: %s", label, sentence)
     if args.report:
-        from voxcap.evaluation.report import write_report  # Matplotlib is slow to import
+        from voxcap.evaluation.report.page import write_report  # Matplotlib is slow to import
 
         labelled = {label: results[name] for name, label in labels.items()}
         write_report(args.report, labelled, reference.name, args.threshold, remarks)

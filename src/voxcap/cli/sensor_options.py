@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.calibration.rig import Rig, read_rig
-from voxcap.capture.devices import device_sources
-from voxcap.capture.replay import replay_sources
+from voxcap.capture.live.devices import device_sources
+from voxcap.capture.live.replay import replay_sources
+from voxcap.capture.live.streams import SensorStreams
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.source import Source
-from voxcap.capture.streams import SensorStreams
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.take import open_take
 from voxcap.cli.argument_types import names, number
 from voxcap.errors import VoxcapError, log
 

@@ -7,11 +7,11 @@ from voxcap.calibration.rig import read_rig
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.cli.argument_types import whole_number
 from voxcap.errors import log
-from voxcap.training.simulation.clips import read_clip
-from voxcap.training.simulation.performer import UPRIGHT_POSTURES
-from voxcap.training.simulation.postures import POSTURES
-from voxcap.training.simulation.sensors import SENSOR_KINDS
-from voxcap.training.simulation.takes import FOREGROUND_AIDS, Scene, SimulatedTake
+from voxcap.simulation.clips import read_clip
+from voxcap.simulation.performer import UPRIGHT_POSTURES
+from voxcap.simulation.postures import POSTURES
+from voxcap.simulation.sensors import SENSOR_KINDS
+from voxcap.simulation.takes import FOREGROUND_AIDS, Scene, SimulatedTake
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from voxcap.cli.training_options import SETTINGS, add_training_options, sources_from, workshop_from
+from voxcap.cli.training_options import SETTINGS, add_training_options, job_runner_from, sources_from
 from voxcap.errors import log
 from voxcap.files import write_text
 from voxcap.training.dataset import build_dataset
@@ -35,9 +35,9 @@ def run(args: argparse.Namespace) -> None:
     sources = sources_from(args)
     table = "setting,value,voxel_accuracy,map_10cm\n"
     curves: dict[str, list[tuple[float, float, float]]] = {}
-    with workshop_from(args) as workshop:
-        dataset = build_dataset(workshop, sources, most_voxels, args.seed)
-        for name, value, result in sweep(workshop, dataset, base, values, args.seed):
+    with job_runner_from(args) as runner:
+        dataset = build_dataset(runner, sources, most_voxels, args.seed)
+        for name, value, result in sweep(runner, dataset, base, values, args.seed):
             flag, _, title = SETTINGS[name]
             curves.setdefault(title, []).append((value, result.voxel_accuracy, result.map_10cm))
             table += f"{flag[2:]},{value:g},{result.voxel_accuracy:.3f},{result.map_10cm:.3f}\n"

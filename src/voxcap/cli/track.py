@@ -5,13 +5,13 @@ from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.rig_matching import require_calibrated
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.take import open_take
 from voxcap.cli.argument_types import names
 from voxcap.errors import log
 from voxcap.motion.io import skeleton_writer
 from voxcap.pose.model import load_model
-from voxcap.pose.tracker import track_take
 from voxcap.progress import progress
+from voxcap.tracking.tracker import track_take
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

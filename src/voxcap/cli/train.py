@@ -4,15 +4,15 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from voxcap.cli.training_options import SETTINGS, add_training_options, sources_from, workshop_from
+from voxcap.cli.training_options import SETTINGS, add_training_options, job_runner_from, sources_from
 from voxcap.errors import VoxcapError, log
 from voxcap.files import write_text
 from voxcap.pose.model import Model, save_model
 from voxcap.pose.parts import PARTS
 from voxcap.training.dataset import Dataset, build_dataset
 from voxcap.training.forests import assemble_model, grow_models
+from voxcap.training.job_runner import JobRunner
 from voxcap.training.settings import PRESETS, Settings
-from voxcap.training.workshop import Workshop
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,22 +29,22 @@ def run(args: argparse.Namespace) -> None:
     if args.output.is_dir():
         raise VoxcapError(f"{args.output} is a folder. Give the name of the model's file.")
     sources = sources_from(args)
-    with workshop_from(args) as workshop:
-        dataset = build_dataset(workshop, sources, settings.voxel_share, args.seed)
+    with job_runner_from(args) as runner:
+        dataset = build_dataset(runner, sources, settings.voxel_share, args.seed)
         if args.cross_validate:
-            model = _cross_validated(workshop, dataset, settings, args)
+            model = _cross_validated(runner, dataset, settings, args)
         else:
-            grow_models(workshop, [(dataset, settings)], args.seed)
-            model = assemble_model(workshop, dataset, settings, args.seed)
+            grow_models(runner, [(dataset, settings)], args.seed)
+            model = assemble_model(runner, dataset, settings, args.seed)
         save_model(args.output, model)
     log.info("Wrote %s (%.1f MB). Use it with `voxcap track --model`.", args.output, args.output.stat().st_size / 1e6)
 
 
-def _cross_validated(workshop: Workshop, dataset: Dataset, settings: Settings, args: argparse.Namespace) -> Model:
+def _cross_validated(runner: JobRunner, dataset: Dataset, settings: Settings, args: argparse.Namespace) -> Model:
     from voxcap.training.validation import cross_validate
     from voxcap.viewer.training_charts import draw_confusion
 
-    model, results = cross_validate(workshop, dataset, settings, args.seed)
+    model, results = cross_validate(runner, dataset, settings, args.seed)
     print("fold  voxel accuracy  mAP@10cm")
     for fold, result in enumerate(results, 1):
         kept = "  kept" if fold == model.record["cross_validation"]["kept_fold"] else ""

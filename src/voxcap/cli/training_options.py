@@ -7,13 +7,13 @@ from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.rig_matching import require_calibrated
-from voxcap.capture.take import open_take
+from voxcap.capture.takes.take import open_take
 from voxcap.cli.argument_types import number, whole_number
 from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.errors import VoxcapError, log
 from voxcap.training.dataset import Sources
+from voxcap.training.job_runner import JobRunner, open_job_runner
 from voxcap.training.settings import PRESETS
-from voxcap.training.workshop import Workshop, open_workshop
 
 # Each setting's flag, type and meaning.
 SETTINGS = {
@@ -95,16 +95,16 @@ def sources_from(args: argparse.Namespace) -> Sources:
 
 
 @contextmanager
-def workshop_from(args: argparse.Namespace) -> Iterator[Workshop]:
+def job_runner_from(args: argparse.Namespace) -> Iterator[JobRunner]:
     folder = args.work or Path(f"{args.output.resolve()}.work")
-    with open_workshop(folder, args.jobs, args.cluster) as workshop:
+    with open_job_runner(folder, args.jobs, args.cluster) as runner:
         try:
-            yield workshop
+            yield runner
         except KeyboardInterrupt:
             log.warning("What is done is kept in %s. Run the same command again to go on.", folder)
             raise
         if args.work is None:
-            workshop.clear()
+            runner.clear()
 
 
 def _reference_in(folder: Path) -> Path:

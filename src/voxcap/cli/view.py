@@ -5,14 +5,14 @@ from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.rig_matching import is_calibrated
-from voxcap.capture.take import Take, open_take
+from voxcap.capture.takes.take import Take, open_take
 from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.cli.sensor_options import stop_request
 from voxcap.errors import VoxcapError, log
 from voxcap.files import replacing
 from voxcap.pose.model import load_model
+from voxcap.viewer.browser_scene import DEFAULT_PORT, BrowserScene
 from voxcap.viewer.motion_view import middle_m, play_motions
-from voxcap.viewer.stage import DEFAULT_PORT, Stage
 from voxcap.viewer.take_view import TrackedTake, play_take, side_by_side
 from voxcap.viewer.voxel_cloud import ply_bytes
 
@@ -42,10 +42,10 @@ def run(args: argparse.Namespace) -> None:
     if not (motions := [motion for motion in people_from(args.source, args) if len(motion)]):
         raise VoxcapError(f"{args.source} has nobody in it. Check that it is the right file.")
     _check_frame(args, 1 + max(int(motion.frames.max()) for motion in motions))
-    stage = Stage(rig, title=args.source.name, port=args.port, centre_m=middle_m(motions))
-    with stage, stop_request() as stopping:
-        log.info("The viewer is at %s. Ctrl-C stops it.", stage.url)
-        play_motions(stage, motions, args.frame, stopping)
+    scene = BrowserScene(rig, title=args.source.name, port=args.port, centre_m=middle_m(motions))
+    with scene, stop_request() as stopping:
+        log.info("The viewer is at %s. Ctrl-C stops it.", scene.url)
+        play_motions(scene, motions, args.frame, stopping)
 
 
 def _check_frame(args: argparse.Namespace, count: int) -> None:
@@ -59,10 +59,10 @@ def _view_take(args: argparse.Namespace, take: Take) -> None:
         log.warning("%s is not calibrated, so only its depth is shown. Run `voxcap calibrate`.", args.source)
         take = open_take(args.source, rig=side_by_side(take.rig))
     distance_m = 2.5 if tracked else 3.0 + 1.5 * len(take.rig.sensors)
-    stage = Stage(take.rig, title=args.source.resolve().name, port=args.port, distance_m=distance_m)
-    with stage, stop_request() as stopping:
-        log.info("The viewer is at %s. Ctrl-C stops it.", stage.url)
-        play_take(stage, take, tracked, args.frame, stopping)
+    scene = BrowserScene(take.rig, title=args.source.resolve().name, port=args.port, distance_m=distance_m)
+    with scene, stop_request() as stopping:
+        log.info("The viewer is at %s. Ctrl-C stops it.", scene.url)
+        play_take(scene, take, tracked, args.frame, stopping)
 
 
 def _write_voxels(args: argparse.Namespace, take: Take) -> None:

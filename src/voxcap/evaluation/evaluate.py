@@ -7,9 +7,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from voxcap.errors import VoxcapError
+from voxcap.evaluation.alignment.registration import Registration, register_people
+from voxcap.evaluation.alignment.sampling import (
+    SAME_INSTANT_S,
+    frame_period_s,
+    nearest_rows,
+    positions_at,
+    positions_near,
+)
 from voxcap.evaluation.metrics import SCORED, Scores, mean_where
-from voxcap.evaluation.registration import Registration, register_people
-from voxcap.evaluation.sampling import SAME_INSTANT_S, frame_period_s, nearest_rows, positions_at, positions_near
 from voxcap.motion.joints import JOINTS
 from voxcap.motion.skeleton import Motion
 

@@ -1,3 +1,3 @@
-"""Skeletons over time: the joint set, rotations, file formats, DTW."""
+"""Skeletons over time: the joint set, rotations, DTW and files."""
 
 __all__: list[str] = []

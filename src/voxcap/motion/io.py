@@ -10,9 +10,9 @@ from typing import TextIO
 
 from voxcap.errors import VoxcapError, log
 from voxcap.files import StrPath, replacing
+from voxcap.motion.formats.joint_table import HEADER, format_rows
+from voxcap.motion.formats.json_lines import encode_frame
 from voxcap.motion.frames import motions_from, skeletons_by_frame
-from voxcap.motion.joint_table import HEADER, format_rows
-from voxcap.motion.json_lines import encode_frame
 from voxcap.motion.points import Markers
 from voxcap.motion.skeleton import Motion, Skeleton
 
@@ -39,7 +39,7 @@ def read_motion(
         mapping: a table that says which of the file's points make each joint.
         frame_rate_hz: replaces the file's own clock.
     """
-    from voxcap.motion.interpret import interpret
+    from voxcap.motion.recognition.interpret import interpret
 
     recording = interpret(Path(path), units, up, mapping, frame_rate_hz)
     if recording.tracks and not recording.people and not recording.tracks[0].native:
@@ -82,7 +82,7 @@ def read_markers(
     frame_rate_hz: float | None = None,
 ) -> Markers:
     """The file's own markers or bones, whether or not they make a body. The rest is as for `read_motion`."""
-    from voxcap.motion.interpret import interpret
+    from voxcap.motion.recognition.interpret import interpret
 
     recording = interpret(Path(path), units, up, mapping, frame_rate_hz)
     if not recording.tracks:
@@ -105,7 +105,7 @@ def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
     if not any(map(len, motions)):
         raise VoxcapError(f"{path} was not written, as there is nobody to put in it. Check that someone was in view.")
     if suffix == ".bvh":
-        from voxcap.motion.bvh_export import write_bvh_files
+        from voxcap.motion.formats.bvh_export import write_bvh_files
 
         return write_bvh_files(Path(path), motions)
     from voxcap.motion.timeline import joints_as_markers
@@ -115,8 +115,8 @@ def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
 
 def write_markers(path: StrPath, markers: Markers) -> list[Path]:
     """Write named points as TRC or C3D."""
-    from voxcap.motion.c3d_file import write_c3d
-    from voxcap.motion.trc import write_trc
+    from voxcap.motion.formats.c3d_file import write_c3d
+    from voxcap.motion.formats.trc import write_trc
 
     write = {".c3d": write_c3d, ".trc": write_trc}.get(Path(path).suffix.lower())
     if write is None:

@@ -1,3 +1,3 @@
-"""Voxel body to joints: features, forest, mean shift, skeleton fit, tracker."""
+"""One voxel body to proposed joints: features, forests, orientation, mean shift and the model file."""
 
 __all__: list[str] = []

@@ -13,8 +13,8 @@ from voxcap.errors import VoxcapError
 from voxcap.files import StrPath
 from voxcap.pose.features import BANK_SIZE, MAX_OFFSET_CM
 from voxcap.pose.forest import Forest, Tree
+from voxcap.pose.orientation_classifier import OrientationClassifier
 from voxcap.pose.parts import PARTS
-from voxcap.pose.referee import Referee
 
 MODEL_VERSION = 1
 MAX_TREES = 64
@@ -36,7 +36,7 @@ class Model:
     parts: Forest
     facing: Forest
     record: Mapping[str, Any]
-    referee: Referee | None = None
+    classifier: OrientationClassifier | None = None
 
     @cached_property
     def offset_range_cm(self) -> float:
@@ -60,10 +60,14 @@ def load_model(path: StrPath | None = None) -> Model:
                 raise ValueError(f"it claims {count} trees")
             trees = [Tree(*(arrays[f"{name}{i}_{field}"] for field in Tree._fields)) for i in range(count)]
             forests[name] = Forest(trees, class_count)
-        referee = Referee(arrays["referee_hidden"], arrays["referee_output"]) if "referee_hidden" in arrays else None
-        if referee:
-            referee.check()
-        return Model(np.ascontiguousarray(offsets_cm), **forests, record=dict(header["record"]), referee=referee)
+        classifier = (  # the file keeps the key names of format version 1
+            OrientationClassifier(arrays["referee_hidden"], arrays["referee_output"])
+            if "referee_hidden" in arrays
+            else None
+        )
+        if classifier:
+            classifier.check()
+        return Model(np.ascontiguousarray(offsets_cm), **forests, record=dict(header["record"]), classifier=classifier)
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise VoxcapError(f"{path} is a damaged model: {cause}. Restore it from a copy, or train it again.") from error
@@ -75,8 +79,8 @@ def save_model(path: StrPath, model: Model) -> None:
     for name, forest in forests.items():
         for i, tree in enumerate(forest.trees):
             arrays |= {f"{name}{i}_{field}": array for field, array in tree._asdict().items()}
-    if model.referee:
-        arrays |= {f"referee_{field}": array for field, array in model.referee._asdict().items()}
+    if model.classifier:
+        arrays |= {f"referee_{field}": array for field, array in model.classifier._asdict().items()}
     header = {"trees": {name: len(forest.trees) for name, forest in forests.items()}, "record": dict(model.record)}
     write_archive(path, "model", MODEL_VERSION, header, arrays)
 

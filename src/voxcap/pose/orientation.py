@@ -7,35 +7,35 @@ import numpy as np
 
 from voxcap.motion.rotations import from_euler
 from voxcap.pose.body_frame import HALF_TURN, MAX_SIZE, body_size, bone_lengths
-from voxcap.pose.reading import COMPARED_VOXELS, Reading, pooled, read_body, rough_joints, trunk_or
-from voxcap.pose.referee import log_votes
-from voxcap.pose.survey import Survey
+from voxcap.pose.forest_query import ForestQuery
+from voxcap.pose.hypothesis import COMPARED_VOXELS, PoseHypothesis, hypothesis_at, pooled, rough_joints, trunk_or
+from voxcap.pose.orientation_classifier import log_votes
 
 CONVINCING = 3.5  # log odds at which no other orientation needs trying
 _HEADINGS, _UP_DIRECTIONS = 12, 40
 _LITRES_AT_SIZE_ONE = 85.0
 _TWISTS = from_euler("z", np.radians([[-55], [-30], [30], [55]]))
 _BEYOND_DOUBT = -4.2  # an agreement
-_MERIT = attrgetter("merit")
+_LOG_ODDS = attrgetter("log_odds")
 _ALIKE_TRACE = 1 + 2 * np.cos(np.radians(45))
 
 
-def find_orientation(survey: Survey, size: float | None = None) -> Reading:
+def find_orientation(query: ForestQuery, size: float | None = None) -> PoseHypothesis:
     """Try upright headings first, and every other way up unless one of those is convincing."""
-    by_volume = float(np.clip(np.cbrt(survey.litres / _LITRES_AT_SIZE_ONE), 0.65, 1.05))
+    by_volume = float(np.clip(np.cbrt(query.litres / _LITRES_AT_SIZE_ONE), 0.65, 1.05))
     sizes = [size] if size else [by_volume, 1.0 if by_volume < 0.9 else 0.82]
-    best = _best_of(survey, np.concatenate([_rotations()[:_HEADINGS] * each for each in sizes]), 2, 1, size is None)
-    if best.merit < CONVINCING:
+    best = _best_of(query, np.concatenate([_rotations()[:_HEADINGS] * each for each in sizes]), 2, 1, size is None)
+    if best.log_odds < CONVINCING:
         tilted = _rotations()[_HEADINGS:] * (size or by_volume**0.75)
-        shortlist = tilted[np.argsort(-survey.promise(tilted, 32), kind="stable")[:48]]
-        best = max(best, _best_of(survey, shortlist, 5, 2, size is None), key=_MERIT)
-    first = read_body(survey, best.world_from_trunk, best.size)
+        shortlist = tilted[np.argsort(-query.vote_strength(tilted, 32), kind="stable")[:48]]
+        best = max(best, _best_of(query, shortlist, 5, 2, size is None), key=_LOG_ODDS)
+    first = hypothesis_at(query, best.world_from_trunk, best.size)
     if first.agreement > _BEYOND_DOUBT:
         return first
     # A twisted trunk has no one heading, and a first guess at size is rough, so their neighbours get a say too.
     nearby = [(first.world_from_trunk @ turn, first.size) for turn in _TWISTS]
     nearby += [] if size else [(first.world_from_trunk, min(first.size * by, MAX_SIZE)) for by in (0.93, 1.07)]
-    others = [read_body(survey, *guess) for guess in nearby]
+    others = [hypothesis_at(query, *guess) for guess in nearby]
     return pooled([first, *(other for other in others if other.frontness >= min(first.frontness, 0))])
 
 
@@ -43,29 +43,29 @@ def same_but_for_front(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(max(np.trace(first.T @ second), np.trace(first.T @ second @ HALF_TURN)) > _ALIKE_TRACE)
 
 
-def _best_of(survey: Survey, probes: np.ndarray, refined: int, finalists: int, free_size: bool) -> Reading:
+def _best_of(query: ForestQuery, probes: np.ndarray, refined: int, finalists: int, free_size: bool) -> PoseHypothesis:
     """Refine the most promising guesses with the rough forest, and let the main one judge the best of those."""
     tried: list[np.ndarray] = []
     found: list[tuple[float, np.ndarray, float]] = []
-    for probe in probes[np.argsort(-survey.promise(probes, 128), kind="stable")]:
+    for probe in probes[np.argsort(-query.vote_strength(probes, 128), kind="stable")]:
         size = float(np.linalg.norm(probe[0]))
         if len(found) < refined and not any(same_but_for_front(other, probe / size) for other in tried):
             tried.append(rotation := probe / size)
             for _ in range(3):
-                joints_m, weights = rough_joints(survey, rotation, size)
+                joints_m, weights = rough_joints(query, rotation, size)
                 rotation = trunk_or(joints_m, rotation)
                 if free_size:
                     size = float(np.clip(body_size(bone_lengths(joints_m)), 0.88 * size, 1.12 * size))
             found.append((log_votes(weights).mean(), rotation, size))
     found.sort(key=lambda each: -each[0])
-    readings = [_right_way_round(survey, rotation, size) for _, rotation, size in found[:finalists]]
-    return max(readings, key=_MERIT)
+    hypotheses = [_right_way_round(query, rotation, size) for _, rotation, size in found[:finalists]]
+    return max(hypotheses, key=_LOG_ODDS)
 
 
-def _right_way_round(survey: Survey, rotation: np.ndarray, size: float) -> Reading:
-    ahead = read_body(survey, rotation, size, COMPARED_VOXELS)
-    behind = read_body(survey, ahead.world_from_trunk @ HALF_TURN, size, COMPARED_VOXELS)
-    return max((ahead, behind), key=_MERIT)
+def _right_way_round(query: ForestQuery, rotation: np.ndarray, size: float) -> PoseHypothesis:
+    ahead = hypothesis_at(query, rotation, size, COMPARED_VOXELS)
+    behind = hypothesis_at(query, ahead.world_from_trunk @ HALF_TURN, size, COMPARED_VOXELS)
+    return max((ahead, behind), key=_LOG_ODDS)
 
 
 @cache

@@ -1,3 +1,3 @@
-"""Simulation, voxel labels, growing and cross-validating forests."""
+"""Voxel labels, and growing and cross-validating forests."""
 
 __all__: list[str] = []

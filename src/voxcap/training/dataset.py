@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from voxcap.calibration.rig import Rig
-from voxcap.capture.take import Take
+from voxcap.capture.takes.take import Take
 from voxcap.errors import VoxcapError, log
 from voxcap.motion.skeleton import Motion
 from voxcap.training.examples import chunk_totals
+from voxcap.training.job_runner import JobRunner
 from voxcap.training.recorded_chunks import take_jobs, true_joints
 from voxcap.training.simulated_chunks import simulation_jobs
-from voxcap.training.workshop import Workshop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,24 +40,24 @@ class Dataset(NamedTuple):
         return self._replace(chunks=[self.chunks[i] for i in indices], groups=[self.groups[i] for i in indices])
 
 
-def build_dataset(workshop: Workshop, sources: Sources, voxel_share: float, seed: int) -> Dataset:
+def build_dataset(runner: JobRunner, sources: Sources, voxel_share: float, seed: int) -> Dataset:
     chunks, groups, description = [], [], []
     joints_by_take = [true_joints(take, reference, sources.sync, sources.register) for take, reference in sources.takes]
     takes = [take for take, _ in sources.takes]
     jobs_by_take = [
-        take_jobs(workshop, take, joints_m, voxel_share, [seed, 2, index])
+        take_jobs(runner, take, joints_m, voxel_share, [seed, 2, index])
         for index, (take, joints_m) in enumerate(zip(takes, joints_by_take, strict=True))
     ]
-    workshop.run([job for jobs in jobs_by_take for job in jobs], "labelling takes", "chunk")
+    runner.run([job for jobs in jobs_by_take for job in jobs], "labelling takes", "chunk")
     for take, joints_m, jobs in zip(takes, joints_by_take, jobs_by_take, strict=True):
         description.append(_account_for(take, joints_m, sum(chunk_totals(job.path)[0] for job in jobs)))
         chunks += [job.path for job in jobs]
         groups += [str(take.folder.resolve())] * len(jobs)
     if sources.simulated_frames:
         jobs, described = simulation_jobs(
-            workshop, sources.simulated_frames, sources.motion, sources.rig, voxel_share, seed
+            runner, sources.simulated_frames, sources.motion, sources.rig, voxel_share, seed
         )
-        workshop.run(jobs, "simulating", "room")
+        runner.run(jobs, "simulating", "room")
         chunks += [job.path for job in jobs]
         groups += [f"simulated room {room}" for room in range(len(jobs))]
         description.append(described)

@@ -11,9 +11,9 @@ from voxcap.capture.frames import FrameSet
 from voxcap.fusion.body import VoxelBody
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.segmentation import Segmenter
-from voxcap.pose.anchors import anchor_balls
 from voxcap.pose.features import sample_voxels
 from voxcap.pose.parts import OTHER
+from voxcap.tracking.people import anchor_balls
 from voxcap.training.labels import label_voxels
 
 _CHUNK_KIND, _CHUNK_VERSION, _MAX_CHUNK_BYTES = "training chunk", 1, 2_000_000_000

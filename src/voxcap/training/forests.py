@@ -1,4 +1,4 @@
-"""Making a model's trees and referee, each piece as a job of its own."""
+"""Making a model's trees and orientation classifier, each piece as a job of its own."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -12,13 +12,13 @@ from voxcap.errors import log
 from voxcap.pose.features import random_offsets
 from voxcap.pose.forest import Forest, Tree
 from voxcap.pose.model import CLASS_COUNTS, Model
-from voxcap.pose.referee import Referee
+from voxcap.pose.orientation_classifier import OrientationClassifier
 from voxcap.training.dataset import Dataset
 from voxcap.training.examples import chunk_totals
-from voxcap.training.refereeing import fit_referee, held_out, judged_guesses
+from voxcap.training.job_runner import Job, JobRunner
+from voxcap.training.orientation_classifier import fit_classifier, held_out, judged_guesses
 from voxcap.training.settings import Settings
 from voxcap.training.tree import MAX_VOXELS, train_tree
-from voxcap.training.workshop import Job, Workshop
 
 _PIECE_KIND, _MAX_PIECE_BYTES = "piece of a model", 200_000_000
 _CHUNKS_PER_JUDGING_JOB = 8
@@ -27,23 +27,23 @@ _STAGES = (
     ("growing rough trees", "tree", ["rough"]),
     ("growing trees", "tree", ["parts", "facing"]),
     ("judging guesses", "batch", ["guesses"]),
-    ("training the referee", "network", ["referee"]),
+    ("training the orientation classifier", "network", ["classifier"]),
 )
 Paths = Mapping[str, Sequence[Path]]
 
 
-def grow_models(workshop: Workshop, plans: Sequence[tuple[Dataset, Settings]], seed: int) -> None:
+def grow_models(runner: JobRunner, plans: Sequence[tuple[Dataset, Settings]], seed: int) -> None:
     """Make the pieces of all these models, for `assemble_model` to pick up."""
     for remark in dict.fromkeys(remark for plan in plans for remark in _remarks(*plan)):
         log.info("%s", remark)
-    jobs = [_jobs(workshop, *plan, seed) for plan in plans]
+    jobs = [_jobs(runner, *plan, seed) for plan in plans]
     for title, unit, kinds in _STAGES:
-        workshop.run([job for by_kind in jobs for kind in kinds for job in by_kind[kind]], title, unit, heavy=True)
+        runner.run([job for by_kind in jobs for kind in kinds for job in by_kind[kind]], title, unit, heavy=True)
 
 
-def assemble_model(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -> Model:
+def assemble_model(runner: JobRunner, dataset: Dataset, settings: Settings, seed: int) -> Model:
     record = {"voxcap": __version__, "settings": asdict(settings), "seed": seed, "data": dataset.description}
-    return replace(_model_of(_paths(_jobs(workshop, dataset, settings, seed)), settings, seed), record=record)
+    return replace(_model_of(_paths(_jobs(runner, dataset, settings, seed)), settings, seed), record=record)
 
 
 def _remarks(dataset: Dataset, settings: Settings) -> Iterator[str]:
@@ -51,7 +51,7 @@ def _remarks(dataset: Dataset, settings: Settings) -> Iterator[str]:
     spare = held_out(dataset.chunks)
     if not spare:
         yield (
-            "With so few frames the model gets no referee, and is worse at telling front from back and people from "
+            "With so few frames the model gets no classifier, and is worse at telling front from back and people from "
             "furniture. For general use, give --simulate 20000 or more."
         )
     voxels = sum(chunk_totals(chunk)[1] for chunk in dataset.chunks if chunk not in spare)
@@ -62,7 +62,7 @@ def _remarks(dataset: Dataset, settings: Settings) -> Iterator[str]:
         )
 
 
-def _jobs(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -> dict[str, list[Job]]:
+def _jobs(runner: JobRunner, dataset: Dataset, settings: Settings, seed: int) -> dict[str, list[Job]]:
     spare = held_out(dataset.chunks)
     chunks = [chunk for chunk in dataset.chunks if chunk not in spare]
     # A tree does not depend on how many siblings it has, so forests of different sizes share theirs.
@@ -71,17 +71,17 @@ def _jobs(workshop: Workshop, dataset: Dataset, settings: Settings, seed: int) -
     for kind in CLASS_COUNTS:
         rough = {"rough": [job.path for job in jobs.get("rough", [])]}
         jobs[kind] = [
-            Job(workshop.path_for("tree", names, own, seed, kind, i), _grow, (kind, chunks, rough, own, seed, i))
+            Job(runner.path_for("tree", names, own, seed, kind, i), _grow, (kind, chunks, rough, own, seed, i))
             for i in range(settings.trees if kind == "parts" else settings.small_trees)
         ]
     trees, jobs["guesses"] = _paths(jobs), []
     for start in range(0, len(spare), _CHUNKS_PER_JUDGING_JOB):
         some = spare[start : start + _CHUNKS_PER_JUDGING_JOB]
-        path = workshop.path_for("guesses", names, [chunk.name for chunk in some], settings, seed)
+        path = runner.path_for("guesses", names, [chunk.name for chunk in some], settings, seed)
         jobs["guesses"].append(Job(path, _judge, (some, trees, settings, seed, start)))
     guesses = [job.path for job in jobs["guesses"]]
-    path = workshop.path_for("referee", [each.name for each in guesses])
-    return jobs | {"referee": [Job(path, _fit, (guesses, seed))] if guesses else []}
+    path = runner.path_for("classifier", [each.name for each in guesses])
+    return jobs | {"classifier": [Job(path, _fit, (guesses, seed))] if guesses else []}
 
 
 def _paths(jobs: Mapping[str, Sequence[Job]]) -> Paths:
@@ -102,9 +102,9 @@ def _model_of(paths: Paths, settings: Settings, seed: int) -> Model:
         kind: Forest([Tree(**_read(path)) for path in paths.get(kind, [])], count)
         for kind, count in CLASS_COUNTS.items()
     }
-    referee = next((Referee(**_read(path)) for path in paths.get("referee", [])), None)
+    classifier = next((OrientationClassifier(**_read(path)) for path in paths.get("classifier", [])), None)
     offsets_cm = random_offsets(settings.offset_range_cm, np.random.default_rng([seed, 0]))
-    return Model(offsets_cm, **forests, record={}, referee=referee)
+    return Model(offsets_cm, **forests, record={}, classifier=classifier)
 
 
 def _grow(
@@ -122,4 +122,4 @@ def _judge(path: Path, chunks: Sequence[Path], trees: Paths, settings: Settings,
 def _fit(path: Path, guesses: Sequence[Path], seed: int) -> None:
     pieces = [_read(each) for each in guesses]
     summaries, classes = (np.concatenate([piece[name] for piece in pieces]) for name in ("summaries", "classes"))
-    _write(path, fit_referee(summaries, classes, seed)._asdict())
+    _write(path, fit_classifier(summaries, classes, seed)._asdict())

@@ -7,11 +7,11 @@ import cv2
 import numpy as np
 
 from voxcap.pose.body_frame import HALF_TURN, MAX_SIZE, body_size, bone_lengths, trunk_rotation
+from voxcap.pose.forest_query import ForestQuery
+from voxcap.pose.hypothesis import ROUGH_VOXELS, settle
 from voxcap.pose.model import Model
+from voxcap.pose.orientation_classifier import BACK_TO_FRONT, RIGHT_WAY, WRONG
 from voxcap.pose.parts import OTHER, PART_JOINTS
-from voxcap.pose.reading import ROUGH_VOXELS, settle
-from voxcap.pose.referee import BACK_TO_FRONT, RIGHT_WAY, WRONG
-from voxcap.pose.survey import Survey
 from voxcap.training.examples import Example
 
 _TURN_ERROR_RAD, _SIZE_ERROR = np.radians([6, 6, 10]), 0.04
@@ -22,7 +22,7 @@ _FURNITURE_GUESSES = 6
 
 
 class Probe(NamedTuple):
-    """`asked` is from `Survey.asked`. `to_joints_cm` is (N, 6) int8 in the probe's frame, or (N, 0) for facing."""
+    """`asked` is from `ForestQuery.asked`. `to_joints_cm` is (N, 6) int8 in the probe's frame, or (N, 0) for facing."""
 
     asked: tuple[np.ndarray, ...]
     classes: np.ndarray
@@ -42,30 +42,30 @@ def probes_of(
     The later two learn from what the model's rough forest really finds. Given true shoulders and hips, the facing
     forest would learn to read the answer off those, and then agree with any guess.
     """
-    survey = Survey(model, example.body, example.voxels[:ROUGH_VOXELS])
+    query = ForestQuery(model, example.body, example.voxels[:ROUGH_VOXELS])
     trunk, size = true_frame(example)
     if kind == "facing":
-        yield from _facing_probes(survey, trunk, size, example.voxels[picks], rng)
+        yield from _facing_probes(query, trunk, size, example.voxels[picks], rng)
         return
     rotation, size = _roughly(_any_way(rng) if trunk is None else trunk, size, rng)
-    rotation, roots = (rotation, None) if kind == "rough" else settle(survey, rotation, size)[:2]
+    rotation, roots = (rotation, None) if kind == "rough" else settle(query, rotation, size)[:2]
     if trunk is None or facing_class(trunk, rotation) == RIGHT_WAY or roots is None:
         voxels, parts = example.voxels[picks], example.parts[picks]
         to_joints_m = np.nan_to_num(example.joints_m)[PART_JOINTS[parts]] - example.body.centres_m(voxels)[:, None]
         to_joints_cm = (to_joints_m.reshape(-1, 3) @ rotation).reshape(-1, 6) * (100 / size * (parts != OTHER)[:, None])
         yield Probe(
-            survey.asked(rotation * size, roots, voxels), parts, np.rint(to_joints_cm).clip(-100, 100).astype(np.int8)
+            query.asked(rotation * size, roots, voxels), parts, np.rint(to_joints_cm).clip(-100, 100).astype(np.int8)
         )
 
 
 def _facing_probes(
-    survey: Survey, trunk: np.ndarray | None, size: float, voxels: np.ndarray, rng: np.random.Generator
+    query: ForestQuery, trunk: np.ndarray | None, size: float, voxels: np.ndarray, rng: np.random.Generator
 ) -> Iterator[Probe]:
     voxels = voxels[: min(int(len(voxels) / 2.5 + rng.random()), _MAX_FACING_VOXELS)]
     for guess, own_size in facing_guesses(trunk, size, 0.5, rng):
-        rotation, roots, _ = settle(survey, guess, own_size)
+        rotation, roots, _ = settle(query, guess, own_size)
         classes = np.full(len(voxels), facing_class(trunk, rotation), np.uint8)
-        yield Probe(survey.asked(rotation * own_size, roots, voxels), classes, np.empty((len(voxels), 0), np.int8))
+        yield Probe(query.asked(rotation * own_size, roots, voxels), classes, np.empty((len(voxels), 0), np.int8))
 
 
 def facing_guesses(

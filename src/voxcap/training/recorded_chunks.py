@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.calibration.rig import rig_document
-from voxcap.capture.take import Take, open_take
+from voxcap.capture.takes.take import Take, open_take
 from voxcap.errors import VoxcapError, log
+from voxcap.evaluation.alignment.registration import Registration, register_people
 from voxcap.evaluation.metrics import SCORED
-from voxcap.evaluation.registration import Registration, register_people
 from voxcap.fusion.body import VoxelBody
 from voxcap.fusion.foreground import Foreground
 from voxcap.motion import joints as j
@@ -17,10 +17,10 @@ from voxcap.motion.frames import motions_from
 from voxcap.motion.skeleton import Motion
 from voxcap.pose.body_frame import trunk_rotation
 from voxcap.pose.features import sample_voxels
-from voxcap.pose.tracker import track_take
 from voxcap.progress import progress
+from voxcap.tracking.tracker import track_take
 from voxcap.training.examples import fused_bodies, labelled_example, write_chunk
-from voxcap.training.workshop import Job, Workshop
+from voxcap.training.job_runner import Job, JobRunner
 
 FRAMES_PER_CHUNK = 75
 _NEAR_BODY_M, _FAR_FROM_BODY_M = 0.08, 0.25
@@ -47,7 +47,7 @@ def true_joints(take: Take, reference: Sequence[Motion], sync: bool, rigid: bool
 
 
 def take_jobs(
-    workshop: Workshop, take: Take, joints_m: np.ndarray, voxel_share: float, seed: Sequence[int]
+    runner: JobRunner, take: Take, joints_m: np.ndarray, voxel_share: float, seed: Sequence[int]
 ) -> list[Job]:
     usable = np.flatnonzero(~np.isnan(joints_m).all(axis=(1, 2, 3)))
     # Workers get the open take, since listing a long one again for each chunk would take longer than labelling it.
@@ -55,7 +55,7 @@ def take_jobs(
     for start in range(0, len(usable), FRAMES_PER_CHUNK):
         frames = usable[start : start + FRAMES_PER_CHUNK]
         labelling = (joints_m[frames], voxel_share, [*seed, start])
-        path = workshop.path_for("take", take.folder, rig_document(take.rig), take.times_s[frames], *labelling)
+        path = runner.path_for("take", take.folder, rig_document(take.rig), take.times_s[frames], *labelling)
         jobs.append(Job(path, label_chunk, (take, frames, *labelling)))
     return jobs
 

@@ -12,10 +12,10 @@ from voxcap.calibration.rig import Rig, rig_document
 from voxcap.errors import log
 from voxcap.fusion.foreground import Foreground
 from voxcap.progress import progress
+from voxcap.simulation.clips import clip_files, read_clip, varied_poses
+from voxcap.simulation.stills import random_stills
 from voxcap.training.examples import fused_bodies, labelled_example, write_chunk
-from voxcap.training.simulation.clips import clip_files, read_clip, varied_poses
-from voxcap.training.simulation.stills import random_stills
-from voxcap.training.workshop import Job, Workshop, fingerprint
+from voxcap.training.job_runner import Job, JobRunner, fingerprint
 
 FRAMES_PER_ROOM = 64
 _RECORDED_POSES = 10_000
@@ -38,17 +38,17 @@ def room_seed(seed: int, room: int) -> list[int]:
 
 
 def simulation_jobs(
-    workshop: Workshop, frames: int, motion: Sequence[Path], rig: Rig | None, voxel_share: float, seed: int
+    runner: JobRunner, frames: int, motion: Sequence[Path], rig: Rig | None, voxel_share: float, seed: int
 ) -> tuple[list[Job], dict[str, Any]]:
     """One job a room, and a description of the data for the model's record."""
     poses = pose_library(motion)
     rig_entries = rig and rig_document(rig)
-    poses_path = workshop.path_for("poses", poses)
+    poses_path = runner.path_for("poses", poses)
     write_archive(poses_path, _POSES_KIND, 1, {}, {"poses": poses}, compress=False)
     jobs = []
     for room, start in enumerate(range(0, frames, FRAMES_PER_ROOM)):
         count = min(FRAMES_PER_ROOM, frames - start)
-        path = workshop.path_for("room", poses_path.name, rig_entries, count, voxel_share, seed, room)
+        path = runner.path_for("room", poses_path.name, rig_entries, count, voxel_share, seed, room)
         jobs.append(Job(path, simulate_chunk, (count, poses_path, rig, voxel_share, room_seed(seed, room))))
     described = {"motion_files": len(clip_files(motion)), "poses_digest": fingerprint(poses), "rig": rig_entries}
     return jobs, {"simulated": frames, **described}

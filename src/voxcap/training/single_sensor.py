@@ -13,18 +13,18 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.errors import VoxcapError
-from voxcap.evaluation.depth_forest import DepthForest, save_depth_forest
 from voxcap.evaluation.metrics import STANDARD_THRESHOLD_M
-from voxcap.evaluation.silhouette import Silhouette, silhouettes
-from voxcap.evaluation.single_sensor import part_modes, sight_lines
+from voxcap.evaluation.single_sensor.depth_forest import DepthForest, save_depth_forest
+from voxcap.evaluation.single_sensor.silhouette import Silhouette, silhouettes
+from voxcap.evaluation.single_sensor.skeleton import part_modes, sight_lines
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.segmentation import Segmenter, claim_nearer
 from voxcap.motion.joints import JOINTS, MIRRORED
 from voxcap.pose.parts import OTHER, PART_INDEX, PARTS
 from voxcap.progress import progress
+from voxcap.simulation.stills import random_stills
 from voxcap.training.labels import part_seeds
 from voxcap.training.simulated_chunks import FRAMES_PER_ROOM, pose_library, room_seed
-from voxcap.training.simulation.stills import random_stills
 from voxcap.training.single_sensor_tree import PIXEL, Tree, grow_tree
 
 Example = tuple[Silhouette, np.ndarray]  # with its true joints

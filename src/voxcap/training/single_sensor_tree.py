@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.compiled import kernel
-from voxcap.evaluation.depth_forest import LEAF_PARTS, probe_at
-from voxcap.evaluation.silhouette import PIXEL_M
+from voxcap.evaluation.single_sensor.depth_forest import LEAF_PARTS, probe_at
+from voxcap.evaluation.single_sensor.silhouette import PIXEL_M
 from voxcap.pose.parts import PARTS
 
 THRESHOLDS_MM = np.array([-1000, -300, -160, -90, -50, -25, -10, 1, 11, 26, 51, 91, 161, 301, 1001], np.int16)

@@ -12,16 +12,16 @@ from sklearn.model_selection import GroupKFold
 from voxcap.archive import read_archive, write_archive
 from voxcap.errors import VoxcapError
 from voxcap.evaluation.metrics import Scores
+from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.model import Model
 from voxcap.pose.orientation import find_orientation
 from voxcap.pose.parts import PARTS
 from voxcap.pose.proposals import part_centres
-from voxcap.pose.survey import Survey
 from voxcap.training.dataset import Dataset
 from voxcap.training.examples import chunk_totals, read_chunk
 from voxcap.training.forests import assemble_model, grow_models
+from voxcap.training.job_runner import Job, JobRunner
 from voxcap.training.settings import Settings
-from voxcap.training.workshop import Job, Workshop
 
 FOLDS = 3
 _MAX_TEST_FRAMES = 400
@@ -57,26 +57,26 @@ def score_model(model: Model, dataset: Dataset) -> HeldOutScore:
     true_parts, found_parts, true_m, found_m = [], [], [], []
     for index, example in enumerate(people):
         if index % stride == 0:
-            survey = Survey(model, example.body)
-            reading = find_orientation(survey)
+            query = ForestQuery(model, example.body)
+            hypothesis = find_orientation(query)
             true_parts.append(example.parts[:_TEST_VOXELS])
-            found_parts.append(survey.parts_of(reading.probe, reading.roots, example.voxels[:_TEST_VOXELS]))
+            found_parts.append(query.parts_of(hypothesis.probe, hypothesis.roots, example.voxels[:_TEST_VOXELS]))
             true_m.append(example.joints_m)
-            found_m.append(part_centres(reading.labels.points_m, reading.labels.probabilities)[0])
+            found_m.append(part_centres(hypothesis.labels.points_m, hypothesis.labels.probabilities)[0])
     true, found, zeros = np.concatenate(true_parts), np.concatenate(found_parts), np.zeros(len(true_m))
     scores = Scores(times_s=zeros, people=zeros, estimate_m=np.array(found_m), reference_m=np.array(true_m))
     confusion = confusion_matrix(true, found, labels=range(len(PARTS)))
     return HeldOutScore(float(accuracy_score(true, found)), scores.mean_average_precision(), confusion)
 
 
-def grow_and_score(workshop: Workshop, trials: Sequence[Trial], seed: int) -> list[HeldOutScore]:
-    grow_models(workshop, [(train, settings) for train, _, settings in trials], seed)
+def grow_and_score(runner: JobRunner, trials: Sequence[Trial], seed: int) -> list[HeldOutScore]:
+    grow_models(runner, [(train, settings) for train, _, settings in trials], seed)
     jobs = []
     for train, test, settings in trials:
         names = [[chunk.name for chunk in each.chunks] for each in (train, test)]
-        path = workshop.path_for("score", names, settings, seed)
-        jobs.append(Job(path, _score, (workshop, train, test, settings, seed)))
-    workshop.run(jobs, "testing", "model")
+        path = runner.path_for("score", names, settings, seed)
+        jobs.append(Job(path, _score, (runner, train, test, settings, seed)))
+    runner.run(jobs, "testing", "model")
     return [_read_score(job.path) for job in jobs]
 
 
@@ -85,20 +85,20 @@ def _read_score(path: Path) -> HeldOutScore:
     return HeldOutScore(header["voxel_accuracy"], header["map_10cm"], arrays["confusion"])
 
 
-def _score(path: Path, workshop: Workshop, train: Dataset, test: Dataset, settings: Settings, seed: int) -> None:
-    score = score_model(assemble_model(workshop, train, settings, seed), test)
+def _score(path: Path, runner: JobRunner, train: Dataset, test: Dataset, settings: Settings, seed: int) -> None:
+    score = score_model(assemble_model(runner, train, settings, seed), test)
     header = {"voxel_accuracy": score.voxel_accuracy, "map_10cm": score.map_10cm}
     write_archive(path, _SCORE_KIND, 1, header, {"confusion": score.confusion})
 
 
 def cross_validate(
-    workshop: Workshop, dataset: Dataset, settings: Settings, seed: int
+    runner: JobRunner, dataset: Dataset, settings: Settings, seed: int
 ) -> tuple[Model, list[HeldOutScore]]:
     """The model of the fold that scores best, and every fold's result."""
     splits = folds(dataset)
-    results = grow_and_score(workshop, [(train, test, settings) for train, test in splits], seed)
+    results = grow_and_score(runner, [(train, test, settings) for train, test in splits], seed)
     best = max(range(FOLDS), key=lambda fold: (results[fold].map_10cm, results[fold].voxel_accuracy))
-    model = assemble_model(workshop, splits[best][0], settings, seed)
+    model = assemble_model(runner, splits[best][0], settings, seed)
     summary = {
         "kept_fold": best + 1,
         "held_out": sorted({Path(group).name for group in splits[best][1].groups}),
@@ -109,10 +109,10 @@ def cross_validate(
 
 
 def sweep(
-    workshop: Workshop, dataset: Dataset, base: Settings, values: Mapping[str, Sequence[Any]], seed: int
+    runner: JobRunner, dataset: Dataset, base: Settings, values: Mapping[str, Sequence[Any]], seed: int
 ) -> list[tuple[str, Any, HeldOutScore]]:
     """Vary one setting at a time, growing on two thirds of the takes and testing on the rest."""
     train, test = folds(dataset)[0]
     points = [(name, value) for name in values for value in values[name]]
-    results = grow_and_score(workshop, [(train, test, replace(base, **{name: value})) for name, value in points], seed)
+    results = grow_and_score(runner, [(train, test, replace(base, **{name: value})) for name, value in points], seed)
     return [(name, value, result) for (name, value), result in zip(points, results, strict=True)]

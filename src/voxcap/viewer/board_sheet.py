@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from voxcap.calibration.board import Board
+from voxcap.calibration.board.pattern import Board
 from voxcap.errors import VoxcapError
 from voxcap.files import replacing
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from voxcap.analysis.clip import RATE_HZ, sampled_at
-from voxcap.analysis.feedback import Feedback
-from voxcap.analysis.gesture import Verdict
+from voxcap.analysis.gestures.feedback import Feedback
+from voxcap.analysis.gestures.gesture import Verdict
 from voxcap.errors import VoxcapError, log
 from voxcap.files import write_text
 from voxcap.motion.bones import bone_rotations
@@ -65,7 +65,7 @@ class Replay:
             gesture=escape(self._gesture),
             sections="\n".join(self._sections),
             data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-            player=files("voxcap.evaluation").joinpath("report_player.js").read_text("utf-8"),
+            player=files("voxcap.evaluation.report").joinpath("player.js").read_text("utf-8"),
         )
         write_text(self._path, page.encode(errors="replace").decode())  # a file's name need not be valid Unicode
 

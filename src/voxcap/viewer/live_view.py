@@ -5,11 +5,11 @@ import time
 from collections.abc import Sequence
 from typing import Self
 
-from voxcap.capture.live_report import LiveReport
-from voxcap.capture.streams import SensorStreams
+from voxcap.capture.live.report import LiveReport
+from voxcap.capture.live.streams import SensorStreams
 from voxcap.motion.skeleton import Skeleton
-from voxcap.pose.tracker import LabelledVoxels, Tracker
-from voxcap.viewer.stage import Stage
+from voxcap.tracking.tracker import LabelledVoxels, Tracker
+from voxcap.viewer.browser_scene import BrowserScene
 from voxcap.viewer.voxel_cloud import coloured_points
 
 _DRAW_EVERY_S = 0.05  # every second frame of thirty
@@ -19,9 +19,9 @@ _STATUS_EVERY_S = 0.5
 class LiveView:
     """A context manager. The tracking thread calls `offer` after each frame."""
 
-    def __init__(self, stage: Stage, streams: SensorStreams, report: LiveReport) -> None:
-        self._stage, self._streams, self._report = stage, streams, report
-        self._show_voxels = stage.server.gui.add_checkbox("Voxels", True)
+    def __init__(self, scene: BrowserScene, streams: SensorStreams, report: LiveReport) -> None:
+        self._scene, self._streams, self._report = scene, streams, report
+        self._show_voxels = scene.server.gui.add_checkbox("Voxels", True)
         self._newest: tuple[Sequence[Skeleton], Sequence[LabelledVoxels]] | None = None
         self._offered_s = 0.0
         self._watched = self._closed = False
@@ -49,10 +49,10 @@ class LiveView:
             if self._wake.wait(_STATUS_EVERY_S) and self._newest is not None:
                 self._wake.clear()
                 skeletons, voxels = self._newest
-                self._stage.show(skeletons, coloured_points(voxels))
+                self._scene.show(skeletons, coloured_points(voxels))
                 people = len(skeletons)
             if time.perf_counter() - status_s >= _STATUS_EVERY_S:
-                status_s, self._watched = time.perf_counter(), self._stage.watched
+                status_s, self._watched = time.perf_counter(), self._scene.watched
                 self._show_status(people)
 
     def _show_status(self, people: int) -> None:
@@ -64,4 +64,4 @@ class LiveView:
             f"People: {people}",
             *(f"Sensor {name} has stopped" for name in sorted(silent)),
         ]
-        self._stage.show_status(lines, silent)
+        self._scene.show_status(lines, silent)

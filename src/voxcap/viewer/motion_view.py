@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from voxcap.motion.skeleton import Motion, Skeleton
+from voxcap.viewer.browser_scene import BrowserScene
 from voxcap.viewer.player import Player
-from voxcap.viewer.stage import Stage
 
 
 def middle_m(motions: Sequence[Motion]) -> np.ndarray:
@@ -17,16 +17,16 @@ def middle_m(motions: Sequence[Motion]) -> np.ndarray:
     return np.median(found_m, axis=0) if len(found_m) else np.array([0, 0, 0.9])
 
 
-def play_motions(stage: Stage, motions: Sequence[Motion], start_frame: int, stopping: threading.Event) -> None:
+def play_motions(scene: BrowserScene, motions: Sequence[Motion], start_frame: int, stopping: threading.Event) -> None:
     times_s, firsts = np.unique(np.concatenate([motion.times_s for motion in motions]), return_index=True)
     frames = np.concatenate([motion.frames for motion in motions])[firsts]
 
     def draw(index: int) -> None:
         skeletons = [skeleton for motion in motions if (skeleton := _at(motion, times_s[index])) is not None]
-        stage.show(skeletons)
-        stage.show_status([f"{times_s[index]:.3f} s, frame {frames[index]} of the file", f"People: {len(skeletons)}"])
+        scene.show(skeletons)
+        scene.show_status([f"{times_s[index]:.3f} s, frame {frames[index]} of the file", f"People: {len(skeletons)}"])
 
-    Player(stage, times_s, draw, int(abs(frames - start_frame).argmin())).run(stopping)
+    Player(scene, times_s, draw, int(abs(frames - start_frame).argmin())).run(stopping)
 
 
 def _at(motion: Motion, time_s: float) -> Skeleton | None:

@@ -6,12 +6,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from voxcap.capture.images import write_png
+from voxcap.capture.takes.images import write_png
 from voxcap.fusion.body import VOXEL_M
 from voxcap.motion.joints import PARENTS
 from voxcap.motion.skeleton import Skeleton
 from voxcap.pose.body_frame import trunk_rotation
-from voxcap.pose.tracker import LabelledVoxels
+from voxcap.tracking.tracker import LabelledVoxels
 from voxcap.viewer.colours import PART_COLOURS
 
 _PIXELS_PER_M, _HEIGHT_M, _MARGIN_M = 250, 2.45, 0.1

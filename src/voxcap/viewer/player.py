@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from voxcap.viewer.stage import Stage
+from voxcap.viewer.browser_scene import BrowserScene
 
 _SPEEDS = {"0.1x": 0.1, "0.25x": 0.25, "0.5x": 0.5, "1x": 1.0, "2x": 2.0}
 _TICK_S = 1 / 60
@@ -19,13 +19,13 @@ class Player:
     The page's events only leave word for `run`, so all drawing happens on one thread.
     """
 
-    def __init__(self, stage: Stage, times_s: np.ndarray, draw: Callable[[int], None], start: int) -> None:
+    def __init__(self, scene: BrowserScene, times_s: np.ndarray, draw: Callable[[int], None], start: int) -> None:
         self.index = start
-        self._stage, self._times_s, self._draw = stage, times_s, draw
+        self._scene, self._times_s, self._draw = scene, times_s, draw
         self._playing = len(times_s) > 1 and start == 0
         self._sought: int | None = start
         self._errands: list[Callable[[], None]] = []
-        gui, last = stage.server.gui, len(times_s) - 1
+        gui, last = scene.server.gui, len(times_s) - 1
         self._button = gui.add_button("Pause" if self._playing else "Play", disabled=not last)
         self._slider = gui.add_slider("Frame", min=0, max=max(1, last), step=1, initial_value=start, disabled=not last)
         self._speed = gui.add_dropdown("Speed", tuple(_SPEEDS), initial_value="1x")
@@ -63,7 +63,7 @@ class Player:
                 self.index, self._sought = self._sought, None
                 self._draw(self.index)
                 at_s, clock_s = times_s[self.index], time.perf_counter()
-            elif self._playing and self._stage.watched:
+            elif self._playing and self._scene.watched:
                 at_s += elapsed_s * _SPEEDS[self._speed.value]
                 if self.index == len(times_s) - 1 and at_s > times_s[-1]:
                     self._sought = self._slider.value = 0

@@ -11,12 +11,12 @@ import numpy as np
 
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
-from voxcap.capture.take import Take
+from voxcap.capture.takes.take import Take
 from voxcap.motion.skeleton import Skeleton
 from voxcap.pose.model import Model
-from voxcap.pose.tracker import LabelledVoxels, tracker_for
+from voxcap.tracking.tracker import LabelledVoxels, tracker_for
+from voxcap.viewer.browser_scene import BrowserScene
 from voxcap.viewer.player import Player
-from voxcap.viewer.stage import Stage
 from voxcap.viewer.voxel_cloud import coloured_points, ply_bytes
 
 _LEAD_IN_FRAMES = 6
@@ -63,7 +63,9 @@ def side_by_side(rig: Rig) -> Rig:
     return Rig(tuple(sensors))
 
 
-def play_take(stage: Stage, take: Take, tracked: TrackedTake | None, start: int, stopping: threading.Event) -> None:
+def play_take(
+    scene: BrowserScene, take: Take, tracked: TrackedTake | None, start: int, stopping: threading.Event
+) -> None:
     """With nothing `tracked`, as before calibration, it shows the sensors' depth alone."""
 
     def draw(index: int) -> None:
@@ -72,12 +74,12 @@ def play_take(stage: Stage, take: Take, tracked: TrackedTake | None, start: int,
         voxels = None
         if tracked is not None and detail.value != "None":
             voxels = coloured_points(tracked.voxels(index, dense=detail.value == "All"))
-        stage.show(skeletons, voxels, _depth_cloud(take, frames) if show_depth.value else None)
+        scene.show(skeletons, voxels, _depth_cloud(take, frames) if show_depth.value else None)
         absent = [name for name in take.rig.names if name not in frames.depth]
         people = "Not calibrated, so not tracked" if tracked is None else f"People: {len(skeletons)}"
-        stage.show_status([f"{frames.time_s:.3f} s", people], absent)
+        scene.show_status([f"{frames.time_s:.3f} s", people], absent)
 
-    player, gui = Player(stage, take.times_s, draw, start), stage.server.gui
+    player, gui = Player(scene, take.times_s, draw, start), scene.server.gui
     detail = gui.add_dropdown("Voxels", ("Sample", "All", "None"), visible=tracked is not None)
     show_depth = gui.add_checkbox("Depth points", tracked is None)
     for control in (detail, show_depth):

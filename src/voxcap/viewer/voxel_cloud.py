@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from voxcap.pose.parts import PARTS
-from voxcap.pose.tracker import LabelledVoxels
+from voxcap.tracking.tracker import LabelledVoxels
 from voxcap.viewer.colours import PART_COLOURS
 
 _PROPERTIES = (

@@ -1,0 +1,3 @@
+"""Walks: measuring them, and telling people apart by them."""
+
+__all__: list[str] = []

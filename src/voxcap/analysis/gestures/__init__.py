@@ -1,0 +1,3 @@
+"""Learning, checking and counting exercises."""
+
+__all__: list[str] = []

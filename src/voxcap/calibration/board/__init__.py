@@ -1,0 +1,3 @@
+"""Sensor poses from a printed board."""
+
+__all__: list[str] = []

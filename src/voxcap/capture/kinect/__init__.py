@@ -1,0 +1,3 @@
+"""Azure Kinect devices and recordings."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Running sensors together on one clock."""
+
+__all__: list[str] = []

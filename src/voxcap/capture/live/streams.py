@@ -1,0 +1,176 @@
+"""Running sensors: one reader thread each, one clock, and a new start for a sensor that fails."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from voxcap.calibration.rig import Rig
+from voxcap.capture.live.clocks import ClockFollower
+from voxcap.capture.live.grouping import FrameGrouper
+from voxcap.capture.source import SensorLostError, Shot, Source
+from voxcap.errors import VoxcapError, log
+
+Listener = Callable[[str, Shot], None]
+
+EMPTY_ROOM_IMAGES = 15
+_READ_TIMEOUT_S = 0.2
+_SILENT_S = 1.0
+_RESTART_AFTER_S = 6.0
+_RETRY_S = 1.0
+_STOP_TIMEOUT_S = 5.0
+
+
+class SensorStreams:
+    """Starts the sources in the order given, as a context manager, and hands each shot to the listeners.
+
+    Attributes:
+        silent: names of the sensors that have stopped for now.
+    """
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self.sources = tuple(sources)
+        self.rig = Rig(tuple(source.sensor for source in sources))
+        self.silent: frozenset[str] = frozenset()
+        self._listeners: tuple[Listener, ...] = ()
+        self._groupers: list[FrameGrouper] = []
+        self._ended: set[str] = set()
+        self._crash: Exception | None = None
+        self._lock = threading.Lock()
+        self._begun, self._stopping = threading.Event(), threading.Event()
+        self._origin_s = time.perf_counter()
+        self._readers = [
+            threading.Thread(target=self._run, args=(source,), name=f"voxcap-{source.sensor.name}", daemon=True)
+            for source in sources
+        ]
+
+    def __enter__(self) -> Self:
+        try:
+            for source in self.sources:
+                source.start()
+        except BaseException:
+            for source in self.sources:
+                source.stop()
+            raise
+        for reader in self._readers:
+            reader.start()
+        return self
+
+    def begin(self) -> None:
+        """Let a replay play, now that the listeners are in place. Devices run from the moment that they start."""
+        self._begun.set()
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        self._stopping.set()
+        self._begun.set()
+        deadline_s = time.monotonic() + _STOP_TIMEOUT_S
+        for reader in self._readers:
+            reader.join(max(0.0, deadline_s - time.monotonic()))
+        if self._crash is not None and kind is None:
+            raise self._crash
+
+    @property
+    def ended(self) -> bool:
+        """Whether nothing more will come, as at the end of a replay."""
+        return len(self._ended) == len(self.sources)
+
+    def listen(self, listener: Listener) -> None:
+        """Call `listener(name, shot)` on the reader threads from now on. It must not block."""
+        self._listeners += (listener,)
+
+    def frames(self) -> FrameGrouper:
+        """Whole frames from now on, for tracking."""
+        grouper = FrameGrouper(
+            {source.sensor.name: source.period_s for source in self.sources},
+            free_running=not all(source.on_take_clock for source in self.sources),
+        )
+        with self._lock:
+            self._groupers.append(grouper)
+            for name in self._ended:
+                grouper.end(name)
+        self.listen(grouper.add)
+        self.begin()
+        return grouper
+
+    def empty_room(self, timeout_s: float = 10.0) -> dict[str, list[np.ndarray]]:
+        """The next 15 depth images from each sensor."""
+        images: dict[str, list[np.ndarray]] = {name: [] for name in self.rig.names}
+
+        def keep(name: str, shot: Shot) -> None:
+            if len(images[name]) < EMPTY_ROOM_IMAGES:
+                images[name].append(shot.depth)
+
+        self.listen(keep)
+        self.begin()
+        deadline_s = time.monotonic() + timeout_s
+        while min(map(len, images.values())) < EMPTY_ROOM_IMAGES and time.monotonic() < deadline_s and not self.ended:
+            time.sleep(0.02)
+        self._listeners = tuple(listener for listener in self._listeners if listener is not keep)
+        if mute := [name for name in images if not images[name]]:
+            raise VoxcapError(
+                f"Sensor {', '.join(mute)} started but sent no depth. Check its power, USB and sync cables, "
+                "and run `voxcap doctor`."
+            )
+        return images
+
+    def _run(self, source: Source) -> None:
+        try:
+            self._keep_reading(source)
+        except EOFError:
+            pass
+        except Exception as error:  # raised again on the thread that owns the streams
+            self._crash = error
+            self._stopping.set()
+        finally:
+            with self._lock:
+                self._ended.add(source.sensor.name)
+                for grouper in self._groupers:
+                    grouper.end(source.sensor.name)
+            source.stop()
+
+    def _keep_reading(self, source: Source) -> None:
+        clock, running = ClockFollower(), True
+        if source.on_take_clock:
+            self._begun.wait()
+        while not self._stopping.is_set():
+            try:
+                if not running:
+                    source.start()
+                self._read_until_lost(source, clock)
+            except SensorLostError as error:
+                self._went_silent(source.sensor.name, str(error))
+                source.stop()
+                clock.forget()
+                running = False
+                self._stopping.wait(_RETRY_S)
+
+    def _read_until_lost(self, source: Source, clock: ClockFollower) -> None:
+        name, heard_s, allowed_s = source.sensor.name, time.perf_counter(), 3 * _SILENT_S
+        while not self._stopping.is_set():
+            shot = source.read(_READ_TIMEOUT_S)
+            if shot is None:
+                silent_s = time.perf_counter() - heard_s - source.period_s
+                if silent_s > allowed_s:
+                    self._went_silent(name, f"Sensor {name} has stopped sending.")
+                if silent_s > _RESTART_AFTER_S and not source.on_take_clock:
+                    raise SensorLostError(f"Sensor {name} has stopped sending.")
+                continue
+            heard_s, allowed_s = time.perf_counter(), _SILENT_S
+            if name in self.silent:
+                with self._lock:
+                    self.silent -= {name}
+                log.info("Sensor %s is back.", name)
+            if not source.on_take_clock:
+                arrival_us = round(1e6 * (shot.arrival_s - self._origin_s))
+                shot = replace(shot, time_us=clock.host_time_us(shot.time_us, arrival_us))
+            for listener in self._listeners:
+                listener(name, shot)
+
+    def _went_silent(self, name: str, cause: str) -> None:
+        if name not in self.silent:
+            with self._lock:
+                self.silent |= {name}
+            log.warning("%s Carrying on without it until it returns.", cause)

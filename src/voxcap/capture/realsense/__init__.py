@@ -1,0 +1,3 @@
+"""RealSense devices and recordings."""
+
+__all__: list[str] = []

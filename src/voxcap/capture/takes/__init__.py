@@ -1,0 +1,3 @@
+"""Takes on disk: reading, writing and importing them."""
+
+__all__: list[str] = []

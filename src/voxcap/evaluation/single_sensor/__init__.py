@@ -1,0 +1,3 @@
+"""The one-sensor baseline that fused tracking is compared with."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The rig that is exported for animation."""
+
+__all__: list[str] = []

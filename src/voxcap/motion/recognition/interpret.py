@@ -1,0 +1,175 @@
+"""From a file's own points to joints in metres with Z up, saying what had to be assumed."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from voxcap.errors import VoxcapError, log
+from voxcap.files import StrPath
+from voxcap.motion.formats.readers import read_points
+from voxcap.motion.joints import SCORED_JOINTS
+from voxcap.motion.points import MAX_POINT_FRAMES, UP_AXES, Markers, Points, unit_length_m
+from voxcap.motion.recognition import conventions
+from voxcap.motion.recognition.bodies import Body, find_body
+from voxcap.motion.recognition.mapping import read_mapping
+from voxcap.motion.recognition.names import subjects
+from voxcap.motion.rotations import WORLD_FROM_UP, from_quaternions
+from voxcap.motion.skeleton import Motion
+from voxcap.motion.standard_body import body_size, known_median, never_seen
+
+_MIN_JOINTS = 3  # a prop with one marker called "head" is nobody
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A file's points, with its units and axes settled."""
+
+    path: Path
+    tracks: list[Points]
+    people: list[tuple[Points, list[int]]]
+    mapping: dict[int, list[str]]
+    metres_per_unit: float
+    world_from_file: np.ndarray
+
+    def motions(self) -> list[Motion]:
+        bodies = [find_body(points, own, self.mapping, 1 / self.metres_per_unit) for points, own in self.people]
+        if notes := sorted({note for body in bodies for note in body.notes}):
+            log.info("%s: %s.", self.path, "; ".join(notes))
+        motions = []
+        for number, ((points, own), body) in enumerate(zip(self.people, bodies, strict=True)):
+            subject = points.names[own[0]].rpartition(":")[0]
+            if len(self.people) > len(self.tracks) or points.person is None:
+                number = int(subject[6:]) if _are_numbered(self.people) else number
+                if len(self.people) > 1 and subject != f"person{number}":
+                    log.info("%s: person %d is %s.", self.path, number, subject or "the one without a name")
+            else:
+                number = points.person
+            motions.append(self._motion(points, body, number))
+        return motions
+
+    def markers(self) -> Markers:
+        times_s, first = np.unique(np.concatenate([each.times_s for each in self.tracks]), return_index=True)
+        several = len(self.tracks) > 1
+        names = [f"person{each.person}:{name}" if several else name for each in self.tracks for name in each.names]
+        if len(names) * len(times_s) > MAX_POINT_FRAMES:
+            raise VoxcapError(f"{self.path} has over {MAX_POINT_FRAMES:,} points times frames. Split it.")
+        positions_m, column = np.full((len(times_s), len(names), 3), np.nan), 0
+        for each in self.tracks:
+            rows = np.searchsorted(times_s, each.times_s)
+            positions_m[rows, column : (column := column + len(each.names))] = self._in_world(each.positions)
+        frames = np.concatenate([each.frames for each in self.tracks])[first]
+        return Markers(names=names, frames=frames, times_s=times_s, positions_m=positions_m)
+
+    def _in_world(self, positions: np.ndarray) -> np.ndarray:
+        return positions @ (self.metres_per_unit * self.world_from_file.T)
+
+    def _motion(self, points: Points, body: Body, person: int) -> Motion:
+        positions_m, world_from_bone = self._in_world(body.positions), None
+        if not points.native and (missing := never_seen(positions_m, SCORED_JOINTS)):
+            log.warning(
+                "%s gives no %s. Name their points with --mapping if it has them.", self.path, ", ".join(missing)
+            )
+        if body.quaternions is not None:
+            world_from_bone = self.world_from_file @ from_quaternions(body.quaternions)
+            if np.linalg.det(self.world_from_file) < 0:
+                world_from_bone = world_from_bone * [-1, 1, 1]
+            if not points.native:
+                from voxcap.motion.recognition.sensor_rotations import in_own_convention  # SciPy is slow to import
+
+                world_from_bone = in_own_convention(positions_m, world_from_bone, square_axes=not points.is_rig)
+        return Motion(
+            person=person,
+            frames=points.frames,
+            times_s=points.times_s,
+            positions_m=positions_m,
+            confidence=body.confidence,
+            world_from_bone=world_from_bone,
+        )
+
+
+def interpret(
+    path: Path, units: str | float | None, up: str | None, mapping_path: StrPath | None, rate_hz: float | None
+) -> Recording:
+    metres_per_unit = unit_length_m(units) if isinstance(units, str) else units
+    if units is not None and not (metres_per_unit and 0 < metres_per_unit < np.inf):
+        raise VoxcapError(f"{units!r} is not a unit for {path}. Use m, cm, mm, in, ft, or a number of metres.")
+    if up is not None and (up := up.lower().lstrip("+")) not in UP_AXES:
+        raise VoxcapError(f"{up!r} is not an up axis for {path}. Use one of {', '.join(UP_AXES)}.")
+    tracks = [_in_order(path, points, rate_hz) for points in read_points(path)]
+    if not tracks:
+        return Recording(path, [], [], {}, 1.0, np.eye(3))
+    first = tracks[0]
+    if first.rate_assumed_hz and not rate_hz:
+        log.warning(
+            "%s has no clock: assumed %g frames a second. Set it with --frame-rate.", path, first.rate_assumed_hz
+        )
+    mapping = {} if mapping_path is None else read_mapping(Path(mapping_path), path, first.names)
+
+    people, rough = [], []
+    for points in tracks:
+        for own in subjects(points.names).values():
+            if points.native or mapping or len(own) >= _MIN_JOINTS:
+                joints = find_body(points, own, mapping, 0.0).positions
+                if np.isfinite(joints).all(-1).any(0).sum() >= (1 if points.native or mapping else _MIN_JOINTS):
+                    people.append((points, own))
+                    rough.append(joints)
+    body = np.concatenate(rough) if rough else None
+    assumed: list[str] = []
+    metres_per_unit = metres_per_unit or _units(path, first, body, assumed)
+    if up is None and first.up_is_known:
+        assumed.append(f"{first.usual_up.upper()} up (as Voxcap writes it)")
+    elif up is None and not first.native:
+        if body is None:
+            up, shown = conventions.up_from_floor(first.positions * metres_per_unit, first.usual_up), False
+        else:
+            up, shown = conventions.up_from_body(body * metres_per_unit, first.usual_up)
+        assumed.append(f"{up.upper()} up ({'from the posture' if shown else 'nobody stands upright to confirm it'})")
+    world_from_file = WORLD_FROM_UP[up or first.usual_up]
+    if assumed:
+        log.info("%s: read as %s. --units and --up override this.", path, ", ".join(assumed))
+    if not (first.native or first.up_is_known) and body is not None and conventions.is_mirrored(body * metres_per_unit):
+        remedy = "Check the sides in the mapping" if mapping else "X was reversed, and the sides kept as named"
+        log.warning("%s is a mirror image: knees and toes point backwards. %s.", path, remedy)
+        world_from_file = world_from_file if mapping else np.diag([-1.0, 1, 1]) @ world_from_file
+    return Recording(path, tracks, people, mapping, metres_per_unit, world_from_file)
+
+
+def _units(path: Path, points: Points, body: np.ndarray | None, assumed: list[str]) -> float:
+    size, stated = None if body is None else body_size(body), points.metres_per_unit
+    if stated and (plausible := size is None or 0.2 < size * stated < 3) | points.native:
+        if not plausible:
+            log.warning("%s is not the size of a person in %s. Set --units.", path, conventions.unit_name(stated))
+        if not points.native:
+            assumed.append(f"{conventions.unit_name(stated)} (as stated)")
+        return stated
+    if stated:
+        log.warning("%s says that it is in %s, but no person is that size.", path, conventions.unit_name(stated))
+    if size is None:
+        found = 0.001 if known_median(np.abs(points.positions).max(-1), 0.0) > 30 else 1.0
+        assumed.append(f"{conventions.unit_name(found)} (a guess from the size of the numbers)")
+        return found
+    usual = conventions.units_for(size)
+    reason = "from the body's size" if usual else "no usual unit fits, so the body was made 1.75 m tall"
+    assumed.append(f"{conventions.unit_name(usual or 1 / size)} ({reason})")
+    return usual or 1 / size
+
+
+def _in_order(path: Path, points: Points, rate_hz: float | None) -> Points:
+    if rate_hz is not None:
+        if not 0 < rate_hz < np.inf:
+            raise VoxcapError(f"{rate_hz} is not a frame rate for {path}. Give a number above 0.")
+        points = replace(points, times_s=points.frames / rate_hz)
+    if (stuck := ~(np.diff(points.times_s) > 0)).any():
+        row = stuck.argmax() + 1
+        raise VoxcapError(
+            f"{path}: time does not advance at frame {points.frames[row]} ({points.times_s[row - 1]:g} s, then "
+            f"{points.times_s[row]:g} s). Mend the times, or replace them with --frame-rate."
+        )
+    return points
+
+
+def _are_numbered(people: list[tuple[Points, list[int]]]) -> bool:
+    """Whether every subject is named as Voxcap names them in TRC and C3D."""
+    return all(re.match(r"person\d{1,18}:", points.names[own[0]]) for points, own in people)

@@ -1,0 +1,143 @@
+"""Asking the forests about one voxel body."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from voxcap.compiled import in_parallel, kernel
+from voxcap.fusion.body import VoxelBody
+from voxcap.motion.joints import JOINTS
+from voxcap.pose.context import CONTEXT_VALUES, BlockGraph, Roots, block_graph, limb_roots, voxel_context
+from voxcap.pose.features import bit_grid, offset_steps, sample_voxels
+from voxcap.pose.forest import LEAF_VOTES, VOTE_BYTES, VOTES_AT, Forest, walk
+from voxcap.pose.model import Model
+
+SAMPLED_VOXELS = 2000
+_VOXELS_WORTH_A_THREAD = 900
+
+
+class Labels(NamedTuple):
+    """What the body-part forest says of a sample of voxels.
+
+    Attributes:
+        voxels, points_m: (N, 3) indices and centres.
+        probabilities: (N, parts)
+        votes: (4, V) float32: x, y, z and weight, sorted by joint. Weights are shares of the sample.
+        starts: (21,) where each joint's votes begin.
+    """
+
+    voxels: np.ndarray
+    points_m: np.ndarray
+    probabilities: np.ndarray
+    votes: np.ndarray
+    starts: np.ndarray
+
+
+class ForestQuery:
+    """A probe is a rotation times a size: the guess at the trunk's frame that the offsets are turned and scaled to."""
+
+    def __init__(self, model: Model, body: VoxelBody, sample: np.ndarray | None = None) -> None:
+        self.model, self.body = model, body
+        self.litres = body.voxel_count / 1000
+        self._grid = bit_grid(body, model.offset_range_cm)
+        self.sample = sample_voxels(body, SAMPLED_VOXELS) if sample is None else sample
+
+    def vote_strength(self, probes: np.ndarray, voxel_count: int) -> np.ndarray:
+        """For each probe, how sure of its votes the rough forest is: a quick sign of a good guess."""
+        forest, positions = self.model.rough, self._grid.positions(self._some(voxel_count))
+        return _vote_weights(
+            forest.nodes, forest.roots, forest.leaves, self.model.offsets_cm, *self._grid, positions, probes
+        )
+
+    def roots(self, points_m: np.ndarray) -> Roots:
+        return limb_roots(self.body, self._graph, points_m)
+
+    def labels(self, world_from_probe: np.ndarray, roots: Roots | None, voxel_count: int = SAMPLED_VOXELS) -> Labels:
+        """By the rough forest, or given the shoulders and hips that it found, by the main one."""
+        forest, voxels = self.model.rough if roots is None else self.model.parts, self._some(voxel_count)
+        reached, points_m = self._reached(forest, world_from_probe, roots, voxels), self.body.centres_m(voxels)
+        votes, starts = _gather_votes(forest.leaves, reached, points_m, world_from_probe)
+        return Labels(voxels, points_m, forest.probabilities(reached), votes, starts)
+
+    def parts_of(self, world_from_probe: np.ndarray, roots: Roots, voxels: np.ndarray) -> np.ndarray:
+        """The likeliest part of each of these voxels."""
+        forest = self.model.parts
+        return forest.probabilities(self._reached(forest, world_from_probe, roots, voxels)).argmax(axis=1)
+
+    def facing(self, world_from_probe: np.ndarray, roots: Roots, voxels: np.ndarray) -> np.ndarray:
+        """(N, 3) each voxel's probabilities that this guess is right, back to front, and otherwise wrong."""
+        return self.model.facing.probabilities(self._reached(self.model.facing, world_from_probe, roots, voxels))
+
+    def asked(self, world_from_probe: np.ndarray, roots: Roots | None, voxels: np.ndarray) -> tuple[np.ndarray, ...]:
+        """What a kernel needs to answer any question about these voxels: bits, steps, positions and context."""
+        if roots is None:
+            context = np.zeros((len(voxels), CONTEXT_VALUES), np.uint8)
+        else:
+            context = voxel_context(self.body, self._graph, roots, world_from_probe, voxels)
+        steps = offset_steps(self.model.offsets_cm, world_from_probe, self._grid.strides)
+        return self._grid.bits, steps, self._grid.positions(voxels), context
+
+    @cached_property
+    def _graph(self) -> BlockGraph:
+        return block_graph(self.body)
+
+    def _some(self, count: int) -> np.ndarray:
+        return self.sample[:: max(1, round(len(self.sample) / count))]
+
+    def _reached(
+        self, forest: Forest, world_from_probe: np.ndarray, roots: Roots | None, voxels: np.ndarray
+    ) -> np.ndarray:
+        asked = self.asked(world_from_probe, roots, voxels)
+        # Shared out by tree, so that each core keeps its own trees in its cache.
+        half = len(forest.roots) // 2 if len(voxels) >= _VOXELS_WORTH_A_THREAD else 0
+        shares = [trees for trees in (forest.roots[:half], forest.roots[half:]) if len(trees)]
+        return np.vstack(in_parallel(lambda trees: walk(forest.nodes, trees, *asked), shares))
+
+
+@kernel
+def _vote_weights(
+    nodes: np.ndarray,
+    roots: np.ndarray,
+    leaves: np.ndarray,
+    offsets_cm: np.ndarray,
+    bits: np.ndarray,
+    strides: np.ndarray,
+    positions: np.ndarray,
+    probes: np.ndarray,
+) -> np.ndarray:
+    totals, context = np.zeros(len(probes)), np.zeros((len(positions), CONTEXT_VALUES), np.uint8)
+    for probe in range(len(probes)):
+        reached = walk(nodes, roots, bits, offset_steps(offsets_cm, probes[probe], strides), positions, context)
+        for leaf in reached.reshape(-1):
+            for vote in range(LEAF_VOTES):
+                totals[probe] += leaves[leaf, VOTES_AT + VOTE_BYTES * vote + 1]
+    return totals
+
+
+@kernel
+def _gather_votes(
+    leaves: np.ndarray, reached: np.ndarray, points_m: np.ndarray, world_from_probe: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    starts = np.zeros(len(JOINTS) + 1, np.int64)
+    for leaf in reached.reshape(-1):
+        for vote in range(LEAF_VOTES):
+            at = VOTES_AT + VOTE_BYTES * vote
+            starts[leaves[leaf, at] + 1] += leaves[leaf, at + 1] > 0
+    for joint in range(len(JOINTS)):
+        starts[joint + 1] += starts[joint]
+    votes, filled = np.empty((4, starts[-1]), np.float32), starts.copy()
+    for voxel in range(reached.shape[1]):
+        for tree in range(len(reached)):
+            leaf = reached[tree, voxel]
+            for vote in range(LEAF_VOTES):
+                at = VOTES_AT + VOTE_BYTES * vote
+                if leaves[leaf, at + 1]:
+                    slot = filled[leaves[leaf, at]]
+                    filled[leaves[leaf, at]] += 1
+                    x, y, z = leaves[leaf, at + 2] - 128.0, leaves[leaf, at + 3] - 128.0, leaves[leaf, at + 4] - 128.0
+                    for a in range(3):
+                        turned = world_from_probe[a, 0] * x + world_from_probe[a, 1] * y + world_from_probe[a, 2] * z
+                        votes[a, slot] = points_m[voxel, a] + turned / 100
+                    votes[3, slot] = leaves[leaf, at + 1] / (255 * reached.size)
+    return votes, starts

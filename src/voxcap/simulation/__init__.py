@@ -1,0 +1,3 @@
+"""Clothed people, things, rooms and sensors, with true joints."""
+
+__all__: list[str] = []

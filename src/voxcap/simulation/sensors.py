@@ -1,0 +1,97 @@
+"""Random rigs of sensors like the ones that people own, each with its own faults."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from voxcap.body.armature import frame_along, turn
+from voxcap.calibration.rig import Rig
+from voxcap.calibration.sensor import Sensor
+
+# Width, height, focal length and distortion.
+_WIDE_LENS = (0.55, -0.02, 1e-4, -5e-5, -0.002, 0.89, 0.09, -0.013)
+_TIME_OF_FLIGHT = ((640, 576, 505.0, _WIDE_LENS), (512, 424, 365.0, (0.09, -0.27, 0, 0, 0.09)))
+_STEREO = ((640, 480, 385.0, ()), (640, 480, 580.0, ()), (848, 480, 425.0, ()))
+SENSOR_KINDS = ("tof", "stereo")
+
+
+@dataclass(frozen=True)
+class Faults:
+    """How one sensor errs.
+
+    Attributes:
+        noise_m, noise_growth: the spread of a reading at depth d is noise_m + noise_growth d^2.
+        grain_px: neighbours within this distance err together.
+        bias_m: added to every reading.
+        edge_loss, edge_flying: the chances that a pixel on a depth edge is lost, or hangs between the two sides.
+        edge_px: how far from an edge that happens.
+        fattening_px: how far stereo matching spreads a near surface over a far one.
+        holes: the share of the image lost in blotches.
+    """
+
+    noise_m: float
+    noise_growth: float
+    grain_px: int
+    bias_m: float
+    edge_loss: float
+    edge_flying: float
+    edge_px: int
+    fattening_px: int
+    holes: float
+    range_m: float
+
+
+def random_faults(kind: str, rng: np.random.Generator) -> Faults:
+    stereo = kind == "stereo"
+    return Faults(
+        noise_m=rng.uniform(0.001, 0.003),
+        noise_growth=rng.uniform(0.0008, 0.0026) if stereo else rng.uniform(0.0001, 0.0006),
+        grain_px=int(rng.integers(2, 7) if stereo else rng.integers(1, 4)),
+        bias_m=rng.normal(0, 0.004),
+        edge_loss=rng.uniform(0.05, 0.9),
+        edge_flying=rng.uniform(0, 0.3),
+        edge_px=int(rng.choice([1, 2], p=[0.85, 0.15])),
+        fattening_px=int(stereo and rng.random() < 0.4),
+        holes=min(rng.exponential(0.01), 0.06),
+        range_m=rng.uniform(4.2, 7.5),
+    )
+
+
+def random_rig(count: int, kind: str, rng: np.random.Generator, close: bool = False) -> Rig:
+    """An uneven ring that looks at the origin. A `close` one has its sensors on their sides, under 2 m away."""
+    lenses = _STEREO if kind == "stereo" else _TIME_OF_FLIGHT
+    width, height, focal, distortion = lenses[rng.integers(len(lenses))]
+    radius_m = rng.uniform(1.5, 1.9) if close else rng.uniform(2.3, 3.2)
+    angles = rng.uniform(0, 360) + (np.arange(count) + rng.normal(0, 0.09, count)) * 360 / count
+    sensors = []
+    for index, angle in enumerate(angles):
+        up_m = rng.uniform(0.8, 1.3) if close else rng.uniform(0.8, 2.4)
+        eye_m = turn("z", angle) @ [radius_m * rng.uniform(0.9, 1.1), 0, up_m]
+        forward, down, left = frame_along(rng.normal([0, 0, 0.95], 0.07) - eye_m, np.array([0, 0, -1.0])).T
+        pose = np.eye(4)
+        pose[:3, :3] = np.c_[-left, down, forward] @ turn("z", 90 * close + rng.normal(0, 1.5))
+        pose[:3, 3] = eye_m
+        lens = {"fx": focal, "fy": focal, "cx": width / 2 - 2.5, "cy": height / 2 + 1.5, "distortion": distortion}
+        sensors.append(Sensor(name=f"cam{index}", width=width, height=height, world_from_sensor=pose, **lens))  # type: ignore[arg-type]
+    return Rig(tuple(sensors))
+
+
+def miscalibrated(rig: Rig, error_m: float, rng: np.random.Generator) -> Rig:
+    """The rig as a calibration would give it: off by about `error_m` in the middle of the room."""
+    sensors = []
+    for sensor in rig.sensors:
+        pose = sensor.world_from_sensor.copy()
+        pose[:3, :3] = Rotation.from_rotvec(rng.normal(0, error_m / 6, 3)).as_matrix() @ pose[:3, :3]
+        pose[:3, 3] += rng.normal(0, error_m / 2.5, 3)
+        sensors.append(replace(sensor, world_from_sensor=pose))
+    return Rig(tuple(sensors))
+
+
+def middle_of(rig: Rig) -> np.ndarray:
+    """The spot on the floor that the sensors look at: under the point nearest to all their axes."""
+    axes = np.array([sensor.world_from_sensor[:3, 2] for sensor in rig.sensors])
+    eyes_m = np.array([sensor.position_m for sensor in rig.sensors])
+    # A slight pull towards a point 2.5 m ahead settles it when the axes are parallel.
+    across = np.eye(3) - 0.99 * axes[:, :, None] * axes[:, None, :]
+    return np.linalg.solve(across.sum(axis=0), np.einsum("sij,sj->i", across, eyes_m + 2.5 * axes)) * [1, 1, 0]

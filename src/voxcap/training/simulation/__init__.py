@@ -1,3 +1,0 @@
-"""Simulated people and the sensors that see them."""
-
-__all__: list[str] = []
