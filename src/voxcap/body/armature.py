@@ -23,6 +23,10 @@ _LIMB_PIVOTS = np.array([UPPER_ARM, FOREARM, HAND, FINGERS, THIGH, SHIN, FOOT])
 JOINT_LANDMARKS = np.array(
     [PELVIS, THORAX, NECK, SKULL, *(_LIMB_PIVOTS + LEFT), LEFT_BALL, *(_LIMB_PIVOTS + RIGHT), RIGHT_BALL]
 )
+# The bone whose rotation is reported at each joint, and the joint that each bone's skin follows in an exported mesh.
+_LIMB_BONES = np.array([UPPER_ARM, FOREARM, HAND, FINGERS, THIGH, SHIN, FOOT, FOOT])
+JOINT_BONES = np.array([PELVIS, CHEST, NECK, HEAD, *(_LIMB_BONES + LEFT), *(_LIMB_BONES + RIGHT)])
+BONE_JOINTS = np.array([0, 0, 1, 1, 2, 3, 1, *range(4, 11), 1, *range(12, 19)])
 
 _FLIP_X = np.outer([-1, 1, 1], [-1, 1, 1])
 

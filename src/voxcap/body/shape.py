@@ -8,6 +8,7 @@ import numpy as np
 
 from voxcap.archive import read_archive
 from voxcap.body import armature as arm
+from voxcap.motion.skeleton import SkinnedMesh
 
 BODY_FILE = Path(__file__).with_name("body.zip")
 BODY_VERSION = 1
@@ -44,6 +45,13 @@ class Figure:
         blended = (self.weights @ np.dstack([rotations, shifts_m]).reshape(count, 12)).reshape(-1, 3, 4)
         vertices_m = np.einsum("vij,vj->vi", blended[:, :, :3], self.vertices_m) + blended[:, :, 3]
         return vertices_m, landmarks_m[arm.JOINT_LANDMARKS]
+
+    @cached_property
+    def skinned_mesh(self) -> SkinnedMesh:
+        """The same surface, moved by the 20 joints alone."""
+        vertices_m, joints_m = self.posed(np.tile(np.eye(3), (len(arm.BONES), 1, 1)))
+        weights = self.weights @ np.eye(len(joints_m))[arm.BONE_JOINTS]
+        return SkinnedMesh(vertices_m=vertices_m, faces=self.faces, weights=weights, joints_m=joints_m)
 
     def _transforms(self, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rotations = arm.world_rotations(pose) @ self._tpose_from_rest
@@ -83,5 +91,13 @@ def random_body(rng: np.random.Generator) -> Figure:
     girth = np.exp(rng.normal(0, 0.04))
     points_m *= [np.sqrt(girth), girth, 1]
     count = len(space["weights"])
+    weights = space["weights"] / space["weights"].sum(axis=1, keepdims=True)
+    return Figure(points_m[:count], space["faces"], weights, np.full(count, SKIN), points_m[count:], height_m)
+
+
+def standard_body(height_m: float = 1.7) -> Figure:
+    """An unclothed body of average build."""
+    space = _shape_space()
+    points_m, count = space["mean"] * height_m, len(space["weights"])
     weights = space["weights"] / space["weights"].sum(axis=1, keepdims=True)
     return Figure(points_m[:count], space["faces"], weights, np.full(count, SKIN), points_m[count:], height_m)

@@ -16,11 +16,14 @@ class FrameSet:
         time_s: on the take's clock.
         depth: sensor name to a (height, width) uint16 image in that sensor's `depth_scale`; 0 is no reading.
         masks: sensor name to an image that is non-zero on people, for the sensors that have one.
+        image_times_s: sensor name to when its own image was taken, for sensors that are not synchronised. `time_s`
+            stands for any that is left out.
     """
 
     time_s: float
     depth: Mapping[str, np.ndarray]
     masks: Mapping[str, np.ndarray] = field(default_factory=dict)
+    image_times_s: Mapping[str, float] = field(default_factory=dict)
 
 
 def group_by_time(stamps_us: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

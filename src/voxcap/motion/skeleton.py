@@ -6,6 +6,32 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class SkinnedMesh:
+    """A person's surface in the T-pose in which every `world_from_bone` is the identity, with the pelvis at the origin.
+
+    Attributes:
+        vertices_m: (V, 3)
+        faces: (F, 3) indices of vertices, anticlockwise seen from outside.
+        weights: (V, 20) how far each vertex follows the bone that starts at each joint. Rows sum to 1.
+        joints_m: (20, 3) in the same pose.
+    """
+
+    vertices_m: np.ndarray
+    faces: np.ndarray
+    weights: np.ndarray
+    joints_m: np.ndarray
+
+    def posed(self, positions_m: np.ndarray, world_from_bone: np.ndarray) -> np.ndarray:
+        """Vertices (V, 3) in the world, for joints (20, 3) and rotations (20, 3, 3). NaN where a bone is missing."""
+        shifts_m = positions_m - np.einsum("jab,jb->ja", world_from_bone, self.joints_m)
+        transforms = np.dstack([world_from_bone, shifts_m]).reshape(-1, 12)
+        missing = np.isnan(transforms).any(axis=1)
+        blended = (self.weights @ np.where(missing[:, None], 0, transforms)).reshape(-1, 3, 4)
+        blended[self.weights @ missing > 0] = np.nan
+        return np.einsum("vab,vb->va", blended[:, :, :3], self.vertices_m) + blended[:, :, 3]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Skeleton:
     """One person in one frame, with the joints in the order of `JOINTS`.
 
@@ -17,6 +43,7 @@ class Skeleton:
         confidence: (20,) from 0 to 1.
         world_from_bone: (20, 3, 3) rotation of the bone that starts at each joint, or None. All are the identity
             for a person in a T-pose who faces -Y, with their left hand towards +X.
+        mesh: the body that was fitted to them, as well as it is known so far; None unless it comes from a tracker.
     """
 
     person: int
@@ -25,6 +52,7 @@ class Skeleton:
     positions_m: np.ndarray
     confidence: np.ndarray
     world_from_bone: np.ndarray | None = None
+    mesh: SkinnedMesh | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +65,7 @@ class Motion:
         positions_m: (F, 20, 3); NaN where missing.
         confidence: (F, 20); 0 where missing.
         world_from_bone: (F, 20, 3, 3) or None.
+        mesh: their last skeleton's, or None.
     """
 
     frames: np.ndarray
@@ -45,6 +74,7 @@ class Motion:
     confidence: np.ndarray
     world_from_bone: np.ndarray | None = None
     person: int = 0
+    mesh: SkinnedMesh | None = None
 
     def __len__(self) -> int:
         return len(self.times_s)

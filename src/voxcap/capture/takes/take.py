@@ -43,7 +43,7 @@ class Take:
         return len(self.times_s)
 
     def __getitem__(self, index: int) -> FrameSet:
-        depth, masks = {}, {}
+        depth, masks, times_s = {}, {}, {}
         for sensor, depths, mask_files, member in zip(
             self.rig.sensors, self._depth, self._masks, self._members[index], strict=True
         ):
@@ -52,10 +52,10 @@ class Take:
             stamp_us = int(depths.stamps_us[member])
             if (image := read_depth(depths.path(stamp_us), sensor)) is None:
                 continue
-            depth[sensor.name] = image
+            depth[sensor.name], times_s[sensor.name] = image, stamp_us / 1e6
             if stamp_us in mask_files and (mask := read_mask(mask_files.path(stamp_us), sensor)) is not None:
                 masks[sensor.name] = mask
-        return FrameSet(time_s=float(self.times_s[index]), depth=depth, masks=masks)
+        return FrameSet(time_s=float(self.times_s[index]), depth=depth, masks=masks, image_times_s=times_s)
 
     def __iter__(self) -> Iterator[FrameSet]:
         ahead: deque[Future[FrameSet]] = deque()
