@@ -17,9 +17,10 @@ from scipy.spatial.transform import Rotation
 
 from voxcap.motion.formats.bvh_file import parse_bvh
 from voxcap.motion.humanoid.rig import JOINT_OF
-from voxcap.motion.io import read_markers, read_motion, read_person, write_markers, write_motion
+from voxcap.motion.io import read_markers, read_motion, read_person
 from voxcap.motion.joints import JOINT_INDEX
 from voxcap.motion.rotations import WORLD_FROM_UP
+from voxcap.motion.writing import write_markers, write_motion
 
 # A file, the points to hide from it, what those points give, and the joints to compare.
 HIDDEN = [

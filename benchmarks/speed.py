@@ -79,7 +79,7 @@ def stages(take):
     for original in originals:
         setattr(*original)
     spent_s["the rest"] = 2 * spent_s["all"] - sum(spent_s.values())
-    print("| BrowserScene | ms |\n|---|---|")
+    print("| Stage | ms |\n|---|---|")
     for stage in [*STAGES, "the rest"]:
         print(f"| {stage} | {1000 * spent_s[stage] / len(take):.2f} |")
 

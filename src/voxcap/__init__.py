@@ -35,7 +35,8 @@ _MODULES = {
     "errors": ("VoxcapError",),
     "motion.joints": ("JOINTS",),
     "motion.skeleton": ("Motion", "Skeleton"),
-    "motion.io": ("read_motion", "write_motion"),
+    "motion.io": ("read_motion",),
+    "motion.writing": ("write_motion",),
     "calibration.sensor": ("Sensor",),
     "calibration.rig": ("Rig", "read_rig", "write_rig"),
     "capture.frames": ("FrameSet",),
@@ -51,9 +52,10 @@ if TYPE_CHECKING:
     from voxcap.capture.frames import FrameSet
     from voxcap.capture.takes.take import Take, open_take
     from voxcap.errors import VoxcapError
-    from voxcap.motion.io import read_motion, write_motion
+    from voxcap.motion.io import read_motion
     from voxcap.motion.joints import JOINTS
     from voxcap.motion.skeleton import Motion, Skeleton
+    from voxcap.motion.writing import write_motion
     from voxcap.pose.model import Model, load_model
     from voxcap.pose.parts import PARTS
     from voxcap.tracking.tracker import LabelledVoxels, Tracker, track_take

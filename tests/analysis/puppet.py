@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from voxcap.analysis.clip import Clip
-from voxcap.motion.io import write_motion
 from voxcap.motion.joints import JOINT_INDEX, JOINTS, PARENTS
 from voxcap.motion.skeleton import Motion
+from voxcap.motion.writing import write_motion
 
 _TRUNK = [(0, 0, 0.95), (0, 0, 0.25), (0, 0, 0.25), (0, 0, 0.17)]
 _SIDE = [(0.18, 0, -0.04), (0.03, 0, -0.29), (0, -0.08, -0.25), (0, -0.03, -0.08)]

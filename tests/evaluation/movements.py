@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from voxcap.motion.io import write_motion
 from voxcap.motion.skeleton import Motion
+from voxcap.motion.writing import write_motion
 
 _TRUNK = [(0, 0, 0.95), (0, 0, 1.2), (0, 0, 1.5), (0, 0, 1.65)]
 _ARM = [(0.18, 0, 1.45), (0.4, 0, 1.3), (0.55, -0.2, 1.3), (0.6, -0.27, 1.3)]

@@ -12,7 +12,8 @@ from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
 from voxcap.motion.formats.json_lines import encode_frame, read_stream
 from voxcap.motion.frames import skeletons_by_frame
-from voxcap.motion.io import WRITABLE, read_motion, read_person, skeleton_writer, write_motion
+from voxcap.motion.io import read_motion, read_person
+from voxcap.motion.writing import WRITABLE, skeleton_writer, write_motion
 
 FORMATS = Path(__file__).parents[1] / "formats"
 

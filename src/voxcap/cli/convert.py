@@ -5,7 +5,8 @@ from pathlib import Path
 
 from voxcap.cli.motion_options import add_motion_options, motion_options, people_from
 from voxcap.errors import VoxcapError, log
-from voxcap.motion.io import NoJointsError, check_writable, read_markers, write_markers, write_motion
+from voxcap.motion.io import NoJointsError, read_markers
+from voxcap.motion.writing import check_writable, write_markers, write_motion
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

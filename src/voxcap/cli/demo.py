@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.errors import log
-from voxcap.motion.io import skeleton_writer
+from voxcap.motion.writing import skeleton_writer
 from voxcap.progress import progress
 from voxcap.simulation.takes import Scene, SimulatedTake
 from voxcap.tracking.tracker import Tracker

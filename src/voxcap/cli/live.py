@@ -20,8 +20,8 @@ from voxcap.cli.sensor_options import Background, add_sensor_arguments, choose_s
 from voxcap.errors import VoxcapError, about, log
 from voxcap.fusion.volume import RigError
 from voxcap.motion.formats.json_lines import encode_frame
-from voxcap.motion.io import check_writable, skeleton_writer
 from voxcap.motion.skeleton import Skeleton
+from voxcap.motion.writing import check_writable, skeleton_writer
 from voxcap.pose.model import load_model
 from voxcap.tracking.tracker import Tracker
 from voxcap.tracking.warm_up import warm_up

@@ -8,7 +8,7 @@ from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.takes.take import open_take
 from voxcap.cli.argument_types import names
 from voxcap.errors import log
-from voxcap.motion.io import skeleton_writer
+from voxcap.motion.writing import skeleton_writer
 from voxcap.pose.model import load_model
 from voxcap.progress import progress
 from voxcap.tracking.tracker import track_take

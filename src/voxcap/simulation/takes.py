@@ -12,8 +12,8 @@ from voxcap.capture.frames import FrameSet
 from voxcap.capture.takes.images import image_name, write_png
 from voxcap.capture.takes.take_writer import check_new_take
 from voxcap.compiled import in_parallel
-from voxcap.motion.io import skeleton_writer
 from voxcap.motion.skeleton import Skeleton
+from voxcap.motion.writing import skeleton_writer
 from voxcap.progress import progress
 from voxcap.simulation.clips import PoseClip
 from voxcap.simulation.performer import UPRIGHT_POSTURES, Performer

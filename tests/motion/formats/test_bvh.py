@@ -12,7 +12,8 @@ from voxcap.motion import joints as j
 from voxcap.motion.formats.bvh_file import parse_bvh
 from voxcap.motion.humanoid.euler import smooth_euler
 from voxcap.motion.humanoid.rig import JOINT_OF
-from voxcap.motion.io import read_person, write_motion
+from voxcap.motion.io import read_person
+from voxcap.motion.writing import write_motion
 
 
 def by_pybvh(path):

@@ -6,8 +6,9 @@ from motion.made_up_body import dancer, posed, save, y_up
 
 from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
-from voxcap.motion.io import NoJointsError, read_markers, read_motion, read_person, write_markers, write_motion
+from voxcap.motion.io import NoJointsError, read_markers, read_motion, read_person
 from voxcap.motion.points import Markers
+from voxcap.motion.writing import write_markers, write_motion
 
 FORMATS = Path(__file__).parents[2] / "formats"
 # The left side's markers: the bone that carries each, and where it is from the bone's start in the T-pose.
