@@ -23,7 +23,7 @@ def two_legs(lost_share, seed=0):
     depth, blotches = room.copy(), np.random.default_rng(seed).random((30, 40)).repeat(4, 0).repeat(4, 1)
     for leg in LEGS:
         depth[leg] = np.where(blotches[leg] < lost_share, 0, 2000)
-    return View(SENSOR, depth, np.full_like(room, 3500), None, room, np.empty((0, 3)))
+    return View(SENSOR, depth, np.full_like(room, 3500), None, room, None, 0.0, 0.001)
 
 
 def evidence_of(*views):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from voxcap.capture.frames import FrameSet
 from voxcap.compiled import kernel
 from voxcap.errors import VoxcapError
 from voxcap.fusion.body import CELL_M
-from voxcap.fusion.room import background_limit, empty_room_depth, floor_limit, plane_limit
+from voxcap.fusion.room import background_limit, empty_room_depth, floor_limit, noise_at_one_metre, plane_limit
 from voxcap.fusion.volume import CaptureVolume
 
 _SAMPLE_ANGLE = 0.008  # radians between sampled pixels: 2.4 cm at 3 m, finer than a cell
@@ -26,7 +27,9 @@ class View:
         limit: readings short of this are foreground.
         mask: if the frame came with one, it decides instead of `limit`.
         room_depth: the empty room, if known.
-        points_m: (N, 3) a sparse sample of the foreground inside the capture volume, without flying pixels.
+        volume: where people are looked for.
+        time_s: when this image was taken.
+        noise_at_one_metre_m: the standard deviation of a reading at depth d metres is about this times d squared.
     """
 
     sensor: Sensor
@@ -34,7 +37,25 @@ class View:
     limit: np.ndarray
     mask: np.ndarray | None
     room_depth: np.ndarray | None
-    points_m: np.ndarray
+    volume: CaptureVolume
+    time_s: float
+    noise_at_one_metre_m: float
+
+    @cached_property
+    def points_m(self) -> np.ndarray:
+        """(N, 3) a sparse sample of the foreground inside the capture volume, without flying pixels."""
+        sensor, volume = self.sensor, self.volume
+        return _sample_points(
+            self.depth,
+            self.limit,
+            sensor.rays,
+            sensor.depth_scale,
+            np.ascontiguousarray(sensor.world_from_sensor, np.float64),
+            max(1, round(sensor.fx * _SAMPLE_ANGLE)),
+            volume.shared if self.mask is None and self.room_depth is None else volume.seen,
+            volume.origin_m,
+            volume.shape[2],
+        )
 
 
 class Foreground:
@@ -46,6 +67,7 @@ class Foreground:
         self._rooms: dict[str, np.ndarray] = {}
         self._limits: dict[str, np.ndarray] = {}
         self._frames_without_floor: dict[str, int] = {}
+        self._noises_m: dict[str, float] = {}
         for sensor in rig.sensors:
             images = [_checked_depth(sensor, image) for image in (background or {}).get(sensor.name, ())]
             if images:
@@ -64,14 +86,15 @@ class Foreground:
             if sensor.name in frames.depth:
                 depth = _checked_depth(sensor, frames.depth[sensor.name])
                 if depth[len(depth) // 2].any() or depth[::8, ::8].any():
-                    views.append(self._view(sensor, depth, frames.masks.get(sensor.name)))
+                    time_s = frames.image_times_s.get(sensor.name, frames.time_s)
+                    views.append(self._view(sensor, depth, frames.masks.get(sensor.name), time_s))
         return views
 
     def people_points(self, frames: FrameSet) -> dict[str, np.ndarray]:
         """Each sensor's sample of the foreground, in the world. With no masks or empty room it includes furniture."""
         return {view.sensor.name: view.points_m for view in self.views(frames)}
 
-    def _view(self, sensor: Sensor, depth: np.ndarray, mask: np.ndarray | None) -> View:
+    def _view(self, sensor: Sensor, depth: np.ndarray, mask: np.ndarray | None, time_s: float) -> View:
         if mask is None:
             self._look_for_floor(sensor, depth)
             limit = self._limits[sensor.name]
@@ -79,19 +102,10 @@ class Foreground:
             _check_size(sensor, mask, "mask")
             mask = mask != 0
             limit = mask * np.uint16(65535)
+        if sensor.name not in self._noises_m:
+            self._noises_m[sensor.name] = noise_at_one_metre(sensor, depth)
         room = self._rooms.get(sensor.name)
-        points_m = _sample_points(
-            depth,
-            limit,
-            sensor.rays,
-            sensor.depth_scale,
-            np.ascontiguousarray(sensor.world_from_sensor, np.float64),
-            max(1, round(sensor.fx * _SAMPLE_ANGLE)),
-            self.volume.shared if mask is None and room is None else self.volume.seen,
-            self.volume.origin_m,
-            self.volume.shape[2],
-        )
-        return View(sensor, depth, limit, mask, room, points_m)
+        return View(sensor, depth, limit, mask, room, self.volume, time_s, self._noises_m[sensor.name])
 
     def _look_for_floor(self, sensor: Sensor, depth: np.ndarray) -> None:
         if (waited := self._frames_without_floor.get(sensor.name)) is None:

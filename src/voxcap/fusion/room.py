@@ -27,7 +27,7 @@ def background_limit(sensor: Sensor, room_depth: np.ndarray, one_image: np.ndarr
     """A little short of the empty room, by this sensor's own noise. Edges take their nearer side."""
     nearest = cv2.erode(room_depth - np.uint16(1), np.ones((3, 3), np.uint8))  # 0 wraps round to NO_LIMIT
     depth_m = nearest * np.float32(sensor.depth_scale)
-    limit_m = depth_m - np.minimum(0.015 + 3 * _noise_at_one_metre(sensor, one_image) * depth_m**2, 0.3)
+    limit_m = depth_m - np.minimum(0.015 + 3 * noise_at_one_metre(sensor, one_image) * depth_m**2, 0.3)
     return np.where(nearest == NO_LIMIT, NO_LIMIT, _to_units(sensor, limit_m))
 
 
@@ -63,7 +63,7 @@ def _to_units(sensor: Sensor, depth_m: np.ndarray) -> np.ndarray:
     return (depth_m / np.float32(sensor.depth_scale)).clip(0, NO_LIMIT).astype(np.uint16)
 
 
-def _noise_at_one_metre(sensor: Sensor, depth: np.ndarray) -> float:
+def noise_at_one_metre(sensor: Sensor, depth: np.ndarray) -> float:
     """From second differences along rows, taking noise to grow with the square of the depth."""
     rows_m = depth[::8, ::5] * sensor.depth_scale
     left, middle, right = rows_m[:, :-2], rows_m[:, 1:-1], rows_m[:, 2:]

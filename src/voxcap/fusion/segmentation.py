@@ -1,5 +1,6 @@
 """Sharing the foreground out among people, on a lattice of 4 cm cells."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ _LINK_CELLS = 2  # cells this close are connected, which bridges holes in the de
 _MAX_STEPS_FROM_SKELETON = 8
 _FRAGMENT_CELLS = 60
 _FRAGMENT_REACH_M = 0.3
-_CLUTTER_MEMORY_FRAMES = 10
+_CLUTTER_MEMORY_S = 0.35  # outlasts the flicker of a noisy edge, but not a chair that was carried off
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +60,17 @@ class Segmenter:
     def __init__(self, volume: CaptureVolume) -> None:
         self._volume = volume
         self._slots = np.zeros(volume.shape, np.int32)  # each cell's index plus one, during `split`
-        self._clutter_until = np.zeros(volume.shape, np.int32)
-        self._frame = 0
+        self._clutter_seen = np.zeros(volume.shape, np.int32)  # the last split to see clutter in each cell
+        self._split = 1
+        self._recent: deque[tuple[int, float]] = deque()  # the number and time of the splits that are remembered
 
     def split(self, views: list[View], people: Sequence[np.ndarray] = ()) -> Segments:
         """`people` holds each known person as balls, (M, 4): x, y, z and radius in metres."""
-        self._frame += 1
+        self._advance(views)
         points_m = np.concatenate([view.points_m for view in views] or [np.empty((0, 3))])
         cells = _enter_cells(points_m, self._volume.origin_m, self._slots)
         where = tuple(cells.T)
-        familiar = self._clutter_until[where] >= self._frame
+        familiar = self._clutter_seen[where] >= self._recent[0][0]
         nearest, gaps_m = np.full(len(cells), NOBODY), np.full(len(cells), np.inf)
         centres_m = self._volume.centres_m(cells)
         for person, balls in enumerate(people):
@@ -89,10 +91,18 @@ class Segmenter:
         return Segments(views, self._volume, cells, owners, unclaimed, familiar)
 
     def remember_clutter(self, cells: np.ndarray) -> None:
-        self._clutter_until[tuple(cells.T)] = self._frame + _CLUTTER_MEMORY_FRAMES
+        self._clutter_seen[tuple(cells.T)] = self._split
 
     def forget_clutter(self, cells: np.ndarray) -> None:
-        self._clutter_until[tuple(cells.T)] = 0
+        self._clutter_seen[tuple(cells.T)] = 0
+
+    def _advance(self, views: list[View]) -> None:
+        """Forget the splits that are too old, but never the last one, however seldom they come."""
+        time_s = max((view.time_s for view in views), default=self._recent[-1][1] if self._recent else 0.0)
+        while len(self._recent) > 1 and not 0 < time_s - self._recent[0][1] <= _CLUTTER_MEMORY_S:
+            self._recent.popleft()
+        self._split += 1
+        self._recent.append((self._split, time_s))
 
 
 @kernel
