@@ -1,11 +1,14 @@
 """Reading text however it was saved, and writing so that a failure loses nothing."""
 
 import codecs
+import itertools
 import json
 import os
+import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,26 +23,116 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Waits before each try at a rename. On Windows a virus scanner or an indexer holds a file for a moment.
+_WAITS_FOR_NEW_S = (0.0, 0.005, 0.02)
+_WAITS_FOR_EXISTING_S = (0.0, 0.02, 0.1, 0.3, 0.6, 1.0)
+
+
+class KeptElsewhereError(VoxcapError):
+    """A finished file could not take its name. The message says where it is."""
+
+
+def unwritable(path: StrPath, error: OSError) -> VoxcapError:
+    return VoxcapError(
+        f"{path} could not be written: {error.strerror or error}. Check the folder's permissions and free space."
+    )
 
 
 @contextmanager
 def replacing(path: StrPath) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, which becomes `path` only if the block ends well."""
+    """Yield a temporary path with the same suffix, which becomes `path` only if the block ends well.
+
+    Raises:
+        KeptElsewhereError: it was written, but `path` could not be replaced.
+    """
     path = Path(path)
     if path.is_dir():
         raise VoxcapError(f"{path} is a folder. Give the name of a file to write.")
     temporary = path.with_name(f".{path.stem}.{uuid.uuid4().hex[:8]}.part{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+    except KeptElsewhereError as error:  # one of several files that are written together
+        if not temporary.exists():
+            raise
+        raise KeptElsewhereError(f"{error} What was meant for {path} is in {_set_aside(temporary, path)}.") from error
+    except BaseException as error:
+        with suppress(OSError):
+            temporary.unlink()
+        if isinstance(error, OSError):
+            raise unwritable(path, error) from error
+        raise
+    move_into_place(temporary, path)
+
+
+def move_into_place(finished: Path, path: Path) -> None:
+    """Rename a finished file to `path`, trying for two seconds. The data is never deleted.
+
+    Raises:
+        KeptElsewhereError: `path` is as it was, and the data is beside it under another name.
+    """
+    for wait_s in _WAITS_FOR_EXISTING_S if path.exists() else _WAITS_FOR_NEW_S:
+        if wait_s:
+            time.sleep(wait_s)
         try:
-            yield temporary
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-    except OSError as error:
-        raise VoxcapError(
-            f"{path} could not be written: {error.strerror or error}. Check the folder's permissions and free space."
-        ) from error
+            finished.replace(path)
+            return
+        except FileNotFoundError as error:
+            raise unwritable(path, error) from error
+        except OSError as error:
+            refusal = error
+    if not path.exists() and _copied(finished, path):
+        return
+    raise KeptElsewhereError(
+        f"{path} could not be replaced: {refusal.strerror or refusal}. Nothing is lost: the new file is "
+        f"{_set_aside(finished, path)}. Close the program that has {path.name} open, and rename the new one."
+    ) from refusal
+
+
+def create_unused(path: Path) -> Path:
+    """Create an empty file: `a.csv`, or if that exists `a-2.csv`, and so on. Raises OSError."""
+    candidate, numbers = path, itertools.count(2)
+    while True:
+        try:
+            candidate.touch(exist_ok=False)
+            return candidate
+        except FileExistsError:
+            candidate = path.with_stem(f"{path.stem}-{next(numbers)}")
+
+
+def _set_aside(finished: Path, path: Path) -> Path:
+    """Where the file is afterwards: `a.new.csv` for `a.csv`, or at worst where it was."""
+    try:
+        aside = create_unused(path.with_stem(f"{path.stem}.new"))
+    except OSError:
+        return finished
+    try:
+        return finished.replace(aside)
+    except OSError:
+        return aside if _copied(finished, aside) else finished
+
+
+def _copied(source: Path, new: Path) -> bool:
+    """Move by copying: a program that has the source open forbids renaming it, but not reading it."""
+    try:
+        shutil.copyfile(source, new)
+    except OSError:
+        with suppress(OSError):
+            new.unlink()
+        return False
+    with suppress(OSError):
+        source.unlink()
+    return True
+
+
+def warn_if_held(path: Path) -> None:
+    """Say so before long work, if the file that it will replace is open in a program such as Excel."""
+    try:
+        path.open("r+b").close()
+    except PermissionError:
+        log.warning("%s is open in another program, or is read-only. Close it before this run ends.", path)
+    except OSError:
+        pass
 
 
 def write_text(path: StrPath, text: str) -> None:

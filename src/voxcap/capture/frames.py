@@ -29,7 +29,7 @@ class FrameSet:
 def group_by_time(stamps_us: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Match sorted timestamps across sensors.
 
-    The fastest sensor sets the beat, and the others fill in the beats that it missed.
+    Each image of the fastest sensor starts a set, as does another sensor's image where that one has none.
 
     Returns:
         Each set's time in microseconds (N,), and the index of each sensor's image in it (N, sensors), or -1.

@@ -21,6 +21,7 @@ class Shot:
     Attributes:
         time_us: on the device's own clock as it leaves a source, and on the take's clock afterwards.
         depth: (height, width) uint16.
+        offset_us: a replay gives all images of a frame the frame's time; this one was taken so much later.
         arrival_s: when it reached this computer, by `time.perf_counter`.
         colour: the bytes of a JPEG file, or a (height, width, 3) BGR image.
         infrared: in the depth camera's geometry.
@@ -28,10 +29,15 @@ class Shot:
 
     time_us: int
     depth: np.ndarray
+    offset_us: int = 0
     arrival_s: float = 0.0
     mask: np.ndarray | None = None
     colour: bytes | np.ndarray | None = None
     infrared: np.ndarray | None = None
+
+    @property
+    def taken_us(self) -> int:
+        return max(0, self.time_us + self.offset_us)
 
 
 class Source(ABC):

@@ -71,7 +71,7 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
             tracker = Tracker(streams.rig, background=background, model=model)
         stack.enter_context(_few_pauses())
         stopping = stack.enter_context(stop_request())
-        stack.callback(lambda: log.info("%s", report.summary()))
+        stack.callback(lambda: log.info("%s\n%s", streams.delivery.summary(), report.summary()))
         if args.record is not None:
             writer = start_recording(stack, streams, args.record, background)
         log.info("Tracking from %s. Ctrl-C stops.", ", ".join(streams.rig.names))

@@ -75,16 +75,23 @@ def record_empty_room(streams: SensorStreams, wait_s: float) -> Background:
 
 @contextmanager
 def stop_request() -> Iterator[threading.Event]:
-    """An event that Ctrl-C or SIGTERM sets, so that a capture ends between frames. A second one interrupts."""
+    """An event that is set by Ctrl-C, SIGTERM or a closed terminal, so that a capture ends between frames.
+
+    A second Ctrl-C interrupts.
+    """
     requested = threading.Event()
 
-    def request(*_: object) -> None:
-        if requested.is_set():
+    def request(kind: int, _: object) -> None:
+        if requested.is_set() and kind == signal.SIGINT:
             raise KeyboardInterrupt
         requested.set()
 
     in_main = threading.current_thread() is threading.main_thread()
-    before = {kind: signal.signal(kind, request) for kind in (signal.SIGINT, signal.SIGTERM) if in_main}
+    kinds = [signal.SIGINT, signal.SIGTERM]
+    for name in ("SIGHUP", "SIGBREAK"):  # each system has one of them, and `nohup` asks for it to be ignored
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            kinds.append(getattr(signal, name))
+    before = {kind: signal.signal(kind, request) for kind in kinds if in_main}
     try:
         yield requested
     finally:

@@ -1,20 +1,18 @@
 """Write any motion file. The suffix picks the format, and each format is imported only when needed."""
 
 import sys
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TextIO
 
 from voxcap.errors import VoxcapError, log
-from voxcap.files import StrPath, replacing
-from voxcap.motion.formats.joint_table import HEADER, format_rows
-from voxcap.motion.formats.json_lines import encode_frame
+from voxcap.files import KeptElsewhereError, StrPath, move_into_place, replacing, warn_if_held
+from voxcap.motion.formats.joint_table import HEADER
 from voxcap.motion.frames import motions_from, skeletons_by_frame
 from voxcap.motion.points import Markers
 from voxcap.motion.skeleton import Motion, Skeleton
+from voxcap.motion.unfinished import STREAMED, UnfinishedFile, frame_text
 
 WRITABLE = (".csv", ".jsonl", ".bvh", ".trc", ".c3d")
 
@@ -25,12 +23,16 @@ def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
     With no path, a joint table goes to standard output.
     """
     suffix = check_writable(path)
-    if path is None or suffix in (".csv", ".jsonl"):
-        with _text_output(path) as output:
-            add = _start_stream(output, suffix)
+    if path is None:
+        with skeleton_writer(None) as writer:
             for skeletons in skeletons_by_frame(motions):
-                add(skeletons)
-        return [] if path is None else [Path(path)]
+                writer.add(skeletons)
+        return []
+    if suffix in STREAMED:
+        with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as output:
+            output.write(HEADER if suffix == ".csv" else "")
+            output.writelines(frame_text(skeletons, suffix) for skeletons in skeletons_by_frame(motions))
+        return [Path(path)]
     if not any(map(len, motions)):
         raise VoxcapError(f"{path} was not written, as there is nobody to put in it. Check that someone was in view.")
     if suffix == ".bvh":
@@ -76,63 +78,52 @@ class SkeletonWriter:
 def skeleton_writer(path: StrPath | None) -> Iterator[SkeletonWriter]:
     """Write frames as they come: .csv and .jsonl in flat memory, the others at the end. None is standard output.
 
-    Ctrl-C keeps what was added. Any other failure leaves an existing file as it was.
+    Until the end they are also in an `UnfinishedFile` beside `path`, which stays if the process is killed or `path`
+    cannot be made. Ctrl-C keeps what was added. Any other failure leaves an existing file as it was.
     """
     suffix = check_writable(path)
-    stopped = False
-    if path is None or suffix in (".csv", ".jsonl"):
-        with _text_output(path) as output:
-            writer = SkeletonWriter(_start_stream(output, suffix))
-            start = 0 if path is None else output.tell()
-            try:
-                yield writer
-            except KeyboardInterrupt:
-                if path is None or output.tell() == start:
-                    raise
-                stopped = True
-        writer.paths = [] if path is None else [Path(path)]
-    else:
-        _probe(Path(path))
-        kept: list[Skeleton] = []
-        writer = SkeletonWriter(kept.extend)
-        try:
-            yield writer
-        except KeyboardInterrupt:
-            if not kept:
-                raise
-            stopped = True
-        writer.paths = write_motion(path, motions_from(kept))
-    if stopped:
-        log.warning("Kept the frames so far in %s.", ", ".join(map(str, writer.paths)))
-        raise KeyboardInterrupt
-
-
-def _probe(path: Path) -> None:
-    """Find out now, not after an hour's tracking, whether the folder takes a file."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise VoxcapError(f"{path} cannot be written: {error.strerror}. Check the folder's permissions.") from error
-
-
-@contextmanager
-def _text_output(path: StrPath | None) -> Iterator[TextIO]:
     if path is None:
-        yield sys.stdout
+        sys.stdout.write(HEADER)
+        yield SkeletonWriter(lambda skeletons: print(frame_text(skeletons, suffix), end=""))
         sys.stdout.flush()
-    else:
-        with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as output:
-            yield output
+        return
+    warn_if_held(Path(path))
+    unfinished = UnfinishedFile(Path(path))
+    held: list[Skeleton] = []
 
-
-def _start_stream(output: TextIO, suffix: str) -> Callable[[Sequence[Skeleton]], None]:
     def add(skeletons: Sequence[Skeleton]) -> None:
-        if suffix == ".csv":
-            output.write(format_rows(skeletons))
-        elif skeletons:
-            output.write(encode_frame(skeletons[0].time_s, skeletons[0].frame, skeletons) + "\n")
+        if suffix not in STREAMED:
+            held.extend(skeletons)
+        unfinished.add(skeletons)
 
-    if suffix == ".csv":
-        output.write(HEADER)
-    return add
+    writer, stop = SkeletonWriter(add), None
+    try:
+        yield writer
+    except BaseException as error:
+        if not (unfinished.frames and isinstance(error, KeyboardInterrupt | KeptElsewhereError)):
+            unfinished.delete()
+            raise
+        stop = error
+    unfinished.close()
+    if suffix in STREAMED:
+        move_into_place(unfinished.path, Path(path))
+        writer.paths = [Path(path)]
+    else:
+        writer.paths = _write_held(Path(path), held, unfinished)
+    if isinstance(stop, KeyboardInterrupt):
+        log.warning("Kept the frames so far in %s.", ", ".join(map(str, writer.paths)))
+    if stop is not None:
+        raise stop
+
+
+def _write_held(path: Path, held: Sequence[Skeleton], unfinished: UnfinishedFile) -> list[Path]:
+    try:
+        paths = write_motion(path, motions_from(held))
+    except BaseException as error:
+        if unfinished.frames and not isinstance(error, KeptElsewhereError):
+            log.warning("The joints are kept in %s. `voxcap convert` makes any other format of it.", unfinished.path)
+        else:
+            unfinished.delete()
+        raise
+    unfinished.delete()
+    return paths

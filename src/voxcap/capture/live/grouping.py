@@ -20,7 +20,7 @@ class LiveFrame:
     """One instant from running sensors.
 
     Attributes:
-        number: counted from 0 by the sensors' beat, so a gap is a dropped frame.
+        number: frame periods since the first, so a gap is a dropped frame.
         arrival_s: when its first image reached this computer, by `time.perf_counter`.
     """
 
@@ -115,5 +115,6 @@ class FrameGrouper:
             time_s=round(statistics.median(shot.time_us for shot in members.values())) / 1e6,
             depth={name: shot.depth for name, shot in members.items()},
             masks={name: shot.mask for name, shot in members.items() if shot.mask is not None},
+            image_times_s={name: shot.taken_us / 1e6 for name, shot in members.items()},
         )
         return LiveFrame(images=images, number=self._number, arrival_s=min(s.arrival_s for s in members.values()))

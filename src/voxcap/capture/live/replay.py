@@ -95,8 +95,17 @@ class _Player:
             due_s = start_s + after_s
             time.sleep(max(0.0, due_s - time.perf_counter()))
             time_us = round(1e6 * (self._take.times_s[0] + after_s if self._loop else frame.time_s))
+            backwards = self._place(step + 1)[0] < self._place(step)[0]
             for name, depth in frame.depth.items():
-                self._send(name, Shot(time_us=time_us, depth=depth, mask=frame.masks.get(name), arrival_s=due_s))
+                offset_us = round(1e6 * (frame.image_times_s[name] - frame.time_s))
+                shot = Shot(
+                    time_us=time_us,
+                    offset_us=-offset_us if self._loop and backwards else offset_us,
+                    depth=depth,
+                    mask=frame.masks.get(name),
+                    arrival_s=due_s,
+                )
+                self._send(name, shot)
 
     def _place(self, step: int) -> tuple[int, float]:
         """Which frame is played at this step, and how long after the first."""

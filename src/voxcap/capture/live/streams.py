@@ -10,6 +10,7 @@ import numpy as np
 
 from voxcap.calibration.rig import Rig
 from voxcap.capture.live.clocks import ClockFollower
+from voxcap.capture.live.delivery import DeliveryWatch
 from voxcap.capture.live.grouping import FrameGrouper
 from voxcap.capture.source import SensorLostError, Shot, Source
 from voxcap.errors import VoxcapError, log
@@ -29,12 +30,15 @@ class SensorStreams:
 
     Attributes:
         silent: names of the sensors that have stopped for now.
+        delivery: the rate at which each one's images have come.
     """
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self.sources = tuple(sources)
         self.rig = Rig(tuple(source.sensor for source in sources))
         self.silent: frozenset[str] = frozenset()
+        self._periods_s = {source.sensor.name: source.period_s for source in sources}
+        self.delivery = DeliveryWatch(self._periods_s)
         self._listeners: tuple[Listener, ...] = ()
         self._groupers: list[FrameGrouper] = []
         self._ended: set[str] = set()
@@ -83,10 +87,7 @@ class SensorStreams:
 
     def frames(self) -> FrameGrouper:
         """Whole frames from now on, for tracking."""
-        grouper = FrameGrouper(
-            {source.sensor.name: source.period_s for source in self.sources},
-            free_running=not all(source.on_take_clock for source in self.sources),
-        )
+        grouper = FrameGrouper(self._periods_s, free_running=not all(source.on_take_clock for source in self.sources))
         with self._lock:
             self._groupers.append(grouper)
             for name in self._ended:
@@ -166,6 +167,7 @@ class SensorStreams:
             if not source.on_take_clock:
                 arrival_us = round(1e6 * (shot.arrival_s - self._origin_s))
                 shot = replace(shot, time_us=clock.host_time_us(shot.time_us, arrival_us))
+            self.delivery.add(name, shot.time_us, warn=not source.on_take_clock)
             for listener in self._listeners:
                 listener(name, shot)
 

@@ -1,0 +1,69 @@
+"""How many images a second each sensor really delivers. Sensors that are short of USB bandwidth do not say so."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from voxcap.errors import log
+
+SLOW_SHARE = 0.85  # of the stated rate; a healthy sensor loses a frame or two a minute, a starved one half or more
+SLOW_REMEDY = "Give each sensor a USB 3 controller of its own, with no hub, and close other programs."
+_WINDOW_US = 2_000_000  # short enough to warn while people are still leaving the area
+_OUTAGE_US = 1_000_000  # a longer gap is a lost sensor, which has its own warning
+
+
+@dataclass
+class _Count:
+    first_us: int
+    last_us: int
+    window_start_us: int
+    intervals: int = 0
+    window_intervals: int = 0
+    warned: bool = False
+
+
+class DeliveryWatch:
+    """Counts each sensor's images, and warns once about one that is slow. Each name comes from one thread only.
+
+    Args:
+        periods_s: each sensor's stated time between images.
+    """
+
+    def __init__(self, periods_s: Mapping[str, float]) -> None:
+        self._periods_s = dict(periods_s)
+        self._counts: dict[str, _Count] = {}
+
+    def add(self, name: str, time_us: int, *, warn: bool = True) -> None:
+        if (count := self._counts.get(name)) is None:
+            self._counts[name] = _Count(time_us, time_us, time_us)
+            return
+        count.intervals += 1
+        count.window_intervals += 1
+        if time_us - count.last_us > _OUTAGE_US:
+            count.window_start_us, count.window_intervals = time_us, 0
+        count.last_us = time_us
+        if (span_us := time_us - count.window_start_us) < _WINDOW_US:
+            return
+        rate_hz = 1e6 * count.window_intervals / span_us
+        count.window_start_us, count.window_intervals = time_us, 0
+        if warn and not count.warned and rate_hz < SLOW_SHARE * self.stated_hz(name):
+            count.warned = True
+            log.warning(
+                "Sensor %s delivers only %.0f of its %.0f frames a second. %s `voxcap doctor` shows which share one.",
+                *(name, rate_hz, self.stated_hz(name), SLOW_REMEDY),
+            )
+
+    def stated_hz(self, name: str) -> float:
+        return 1 / self._periods_s[name]
+
+    def rate_hz(self, name: str) -> float:
+        """Images a second since its first. The time since it last sent counts against it, if others have sent."""
+        counts = self._counts.copy()
+        if name not in counts or not counts[name].intervals:
+            return 0.0
+        count, newest_us = counts[name], max(other.last_us for other in counts.values())
+        end_us = newest_us if newest_us - count.last_us > _OUTAGE_US else count.last_us
+        return 1e6 * count.intervals / max(1, end_us - count.first_us)
+
+    def summary(self) -> str:
+        rates = (f"{name} {self.rate_hz(name):.1f} of {self.stated_hz(name):.0f}" for name in self._periods_s)
+        return f"Frames a second delivered: {', '.join(rates)}."
