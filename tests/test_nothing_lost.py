@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from capture.device_kit import small_take
+from motion.glb_kit import Glb
 from motion.made_up_body import dancer
 
 from voxcap.capture.takes.take import open_take
@@ -58,7 +59,7 @@ def test_a_capture_is_kept_beside_a_file_that_is_open_in_excel(tmp_path, refuse,
     for frames, name in ((9, f"joints.new{suffix}"), (5, f"joints.new-2{suffix}")):
         with pytest.raises(VoxcapError, match=f"Access is denied.*{name}"):
             capture(path, frames)
-        assert len(read_person(tmp_path / name)) == frames
+        assert len(Glb(tmp_path / name).times_s if suffix == ".glb" else read_person(tmp_path / name)) == frames
     assert path.read_text() == "old" and len(list(tmp_path.iterdir())) == 3
 
 

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from voxcap.motion import joints as j
 from voxcap.motion.bones import REST_DIRECTIONS, bone_rotations
-from voxcap.motion.rotations import from_euler, from_quaternions, inverse, to_quaternions, turned, unit
+from voxcap.motion.rotations import from_euler, from_quaternions, inverse, swung, to_quaternions, turned, unit
 
 
 def degrees_between(a, b):
@@ -57,3 +57,15 @@ def test_conversions_agree_with_scipy():
     assert np.allclose(from_quaternions(3 * wxyz), turns.as_matrix())
     assert np.allclose(np.abs((to_quaternions(turns.as_matrix()) * wxyz).sum(1)), 1)
     assert np.allclose(from_euler("yxz", turns[:200].as_euler("YXZ")), turns[:200].as_matrix())
+
+
+def test_a_swing_is_the_shortest_turn_even_to_the_opposite_side():
+    rng = np.random.default_rng(0)
+    start, rest, towards = from_quaternions(rng.normal(size=(50, 4))), rng.normal(size=3), rng.normal(size=(50, 3))
+    towards[0], towards[1] = -start[0] @ rest, np.nan
+    end = swung(start, rest, towards)
+    assert np.allclose(end[1], start[1]) and np.allclose(np.linalg.det(end), 1)
+    towards[1] = start[1] @ rest
+    assert np.allclose(unit(end @ rest), unit(towards))
+    cosines = (np.trace(inverse(start) @ end, axis1=1, axis2=2) - 1) / 2
+    assert np.allclose(cosines, (unit(start @ rest) * unit(towards)).sum(1))

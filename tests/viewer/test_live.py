@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from motion.glb_kit import Glb
+from motion.vmc_kit import received, receivers
 from viewer.viewer_kit import FRAMES, simulated_take
 
 from voxcap.calibration.rig import read_rig
@@ -92,3 +94,21 @@ def test_live_needs_a_calibrated_rig(voxcap, tmp_path):
     (take / "rig.json").write_text(json.dumps(rig))
     status, _, err = voxcap("live", "--replay", take)
     assert status == 1 and f"{take} is not calibrated" in err
+
+
+def test_live_drives_an_avatar_and_writes_a_body(voxcap, tmp_path):
+    with receivers(1) as (port, [receiver]):
+        arguments = "--no-viewer", "--vmc", f"127.0.0.1:{port}", "-o", tmp_path / "a.glb"
+        assert voxcap("live", "--replay", simulated_take(), *arguments)[0] == 0
+        frames = [frame for frame in received(receiver) if frame.status[3]]
+    glb = Glb(tmp_path / "a.glb")
+    assert frames
+    for frame, time_s in zip(frames, glb.times_s, strict=True):
+        assert frame.limb_errors_deg(glb.joints_m(time_s)).max() < 10
+
+
+@pytest.mark.parametrize("address", ["39539", "localhost", "localhost:0", "localhost:70000", "udp://localhost:1"])
+def test_a_bad_avatar_address_shows_a_good_one(voxcap, capsys, address):
+    with pytest.raises(SystemExit):
+        voxcap("live", "--vmc", address)
+    assert "try 127.0.0.1:39539" in capsys.readouterr().err

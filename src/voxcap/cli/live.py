@@ -2,10 +2,11 @@
 
 import argparse
 import gc
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from voxcap.errors import VoxcapError, about, log
 from voxcap.fusion.volume import RigError
 from voxcap.motion.formats.json_lines import encode_frame
 from voxcap.motion.skeleton import Skeleton
+from voxcap.motion.vmc_sender import VmcSender
 from voxcap.motion.writing import check_writable, skeleton_writer
 from voxcap.pose.model import load_model
 from voxcap.tracking.tracker import Tracker
@@ -37,9 +39,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="FILE", help="a motion file (default: JSON lines on standard output)"
     )
     parser.add_argument("--record", type=Path, metavar="TAKE", help="also record a take in this new folder")
+    parser.add_argument(
+        "--vmc",
+        type=_host_and_port,
+        metavar="HOST:PORT",
+        help="also drive an avatar by the VMC protocol, as in 127.0.0.1:39539; more people take the next ports",
+    )
     parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `voxcap train`")
     parser.add_argument("--port", type=int, default=DEFAULT_PORT, help="the viewer's (default: %(default)s)")
     parser.add_argument("--no-viewer", action="store_true", help="serve no page")
+
+
+def _host_and_port(text: str) -> tuple[str, int]:
+    found = re.fullmatch(r"(?:\[([^\s\]]+)\]|([^\s:/]+)):([0-9]{1,5})", text.strip())
+    if not found or not 1 <= int(found[3]) <= 65535:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a computer and a port from 1 to 65535. For a receiver on this one, try 127.0.0.1:39539"
+        )
+    return found[1] or found[2], int(found[3])
 
 
 def run(args: argparse.Namespace) -> None:
@@ -59,9 +76,10 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
     streams, report, writer, view = SensorStreams(sources), LiveReport(), None, None
     require_calibrated(streams.rig, args.replay)
     model = load_model(args.model)
+    avatars = None if args.vmc is None else VmcSender(*args.vmc)
     log.info("Getting ready. The first run on a computer takes a minute or so.")
     warm_up(model)  # before anyone is asked to leave the area, or to walk in
-    with _output(args.output) as output, ExitStack() as stack:
+    with avatars or nullcontext(), _output(args.output) as output, ExitStack() as stack:
         if not args.no_viewer and (scene := _scene(streams, args.port)) is not None:
             view = stack.enter_context(LiveView(stack.enter_context(scene), streams, report))
         stack.enter_context(streams)
@@ -79,6 +97,8 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
         for frame in streams.frames().until(lambda: stopping.is_set() or time.perf_counter() > end_s):
             skeletons = [replace(skeleton, frame=frame.number) for skeleton in tracker.update(frame.images)]
             output(frame, skeletons)
+            if avatars is not None:
+                avatars.send(frame.images.time_s, skeletons)
             report.add(frame)
             if view is not None:
                 view.offer(skeletons, tracker)

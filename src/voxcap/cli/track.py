@@ -17,7 +17,10 @@ from voxcap.tracking.tracker import track_take
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("take", type=Path, help="the take's folder")
     parser.add_argument(
-        "-o", "--output", type=Path, help=".csv, .jsonl, .bvh, .trc or .c3d (default: a joint table on standard output)"
+        "-o",
+        "--output",
+        type=Path,
+        help=".csv, .jsonl, .bvh, .glb, .trc or .c3d (default: a joint table on standard output)",
     )
     parser.add_argument("--rig", type=Path, help="a calibrated rig, in place of the take's own")
     parser.add_argument("--sensors", type=names, metavar="A,B,C", help="use only these sensors")

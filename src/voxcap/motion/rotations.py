@@ -68,3 +68,18 @@ def to_quaternions(rotations: np.ndarray) -> np.ndarray:
     best = np.diagonal(products, axis1=-2, axis2=-1).argmax(-1)
     wxyz = unit(np.take_along_axis(products, best[..., None, None], -2)[..., 0, :])
     return np.where(wxyz[..., :1] < 0, -wxyz, wxyz)
+
+
+def swung(rotations: np.ndarray, rest: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    """(..., 3, 3) turned by the shortest way until their own direction `rest` (3,) points along `towards` (..., 3).
+
+    They stay as they are where `towards` has no direction.
+    """
+    start, end = unit(rotations @ rest), unit(towards)
+    between = unit(start + np.where(np.isnan(end), start, end))
+    if (opposite := np.isnan(between)).any():
+        across = unit(np.cross(rest, np.eye(3)[np.abs(rest).argmin()]))
+        between = np.where(opposite, rotations @ across, between)
+    for normal in (start, between):  # two reflections make the turn
+        rotations = rotations - 2 * normal[..., :, None] * (normal[..., None, :] @ rotations)
+    return rotations

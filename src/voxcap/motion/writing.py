@@ -1,9 +1,9 @@
 """Write any motion file. The suffix picks the format, and each format is imported only when needed."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from voxcap.errors import VoxcapError, log
@@ -11,16 +11,19 @@ from voxcap.files import KeptElsewhereError, StrPath, move_into_place, replacing
 from voxcap.motion.formats.joint_table import HEADER
 from voxcap.motion.frames import motions_from, skeletons_by_frame
 from voxcap.motion.points import Markers
-from voxcap.motion.skeleton import Motion, Skeleton
+from voxcap.motion.skeleton import Motion, Skeleton, SkinnedMesh
 from voxcap.motion.unfinished import STREAMED, UnfinishedFile, frame_text
 
-WRITABLE = (".csv", ".jsonl", ".bvh", ".trc", ".c3d")
+WRITABLE = (".csv", ".jsonl", ".bvh", ".glb", ".trc", ".c3d")
 
 
 def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
-    """Write everyone, and return the files. For several people, `a.bvh` becomes `a_person0.bvh` and so on.
+    """Write everyone, and return the files.
 
-    With no path, a joint table goes to standard output.
+    Args:
+        path: ends in .csv, .jsonl, .bvh, .glb, .trc or .c3d. For several people, `a.bvh` becomes `a_person0.bvh` and
+            so on. With None, a joint table goes to standard output.
+        motions: one a person, in metres with Z up. A .glb shows each one's `mesh`, or else a standard body.
     """
     suffix = check_writable(path)
     if path is None:
@@ -39,6 +42,11 @@ def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
         from voxcap.motion.formats.bvh_export import write_bvh_files
 
         return write_bvh_files(Path(path), motions)
+    if suffix == ".glb":
+        from voxcap.motion.formats.gltf_export import write_glb
+
+        write_glb(Path(path), motions)
+        return [Path(path)]
     from voxcap.motion.timeline import joints_as_markers
 
     return write_markers(path, joints_as_markers(Path(path), motions))
@@ -90,10 +98,12 @@ def skeleton_writer(path: StrPath | None) -> Iterator[SkeletonWriter]:
     warn_if_held(Path(path))
     unfinished = UnfinishedFile(Path(path))
     held: list[Skeleton] = []
+    meshes: dict[int, SkinnedMesh] = {}  # only each person's last, as a tracker makes many
 
     def add(skeletons: Sequence[Skeleton]) -> None:
         if suffix not in STREAMED:
-            held.extend(skeletons)
+            held.extend(replace(skeleton, mesh=None) for skeleton in skeletons)
+            meshes.update((skeleton.person, skeleton.mesh) for skeleton in skeletons if skeleton.mesh is not None)
         unfinished.add(skeletons)
 
     writer, stop = SkeletonWriter(add), None
@@ -109,16 +119,18 @@ def skeleton_writer(path: StrPath | None) -> Iterator[SkeletonWriter]:
         move_into_place(unfinished.path, Path(path))
         writer.paths = [Path(path)]
     else:
-        writer.paths = _write_held(Path(path), held, unfinished)
+        writer.paths = _write_held(Path(path), held, meshes, unfinished)
     if isinstance(stop, KeyboardInterrupt):
         log.warning("Kept the frames so far in %s.", ", ".join(map(str, writer.paths)))
     if stop is not None:
         raise stop
 
 
-def _write_held(path: Path, held: Sequence[Skeleton], unfinished: UnfinishedFile) -> list[Path]:
+def _write_held(
+    path: Path, held: Sequence[Skeleton], meshes: Mapping[int, SkinnedMesh], unfinished: UnfinishedFile
+) -> list[Path]:
     try:
-        paths = write_motion(path, motions_from(held))
+        paths = write_motion(path, [replace(each, mesh=meshes.get(each.person)) for each in motions_from(held)])
     except BaseException as error:
         if unfinished.frames and not isinstance(error, KeptElsewhereError):
             log.warning("The joints are kept in %s. `voxcap convert` makes any other format of it.", unfinished.path)

@@ -4,6 +4,7 @@ from itertools import permutations
 import numpy as np
 import pybvh
 import pytest
+from motion.fitted_body import degrees_between, fitted
 from motion.made_up_body import dancer, y_up
 from scipy.spatial.transform import Rotation
 
@@ -13,6 +14,7 @@ from voxcap.motion.formats.bvh_file import parse_bvh
 from voxcap.motion.humanoid.euler import smooth_euler
 from voxcap.motion.humanoid.rig import JOINT_OF
 from voxcap.motion.io import read_person
+from voxcap.motion.rotations import WORLD_FROM_UP
 from voxcap.motion.writing import write_motion
 
 
@@ -133,3 +135,23 @@ def test_an_arm_keeps_its_twist_as_it_straightens_and_bends_again(tmp_path):
     arm = 3 * bvh.names.index("LeftArm") + 3
     assert np.ptp(bvh.values[:, arm : arm + 3], axis=0).max() < 4
     assert np.abs(by_pybvh(path) - y_up(motion.positions_m)).max() < 0.002
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_measured_rotation_reaches_the_file(tmp_path, seed):
+    motion = replace(fitted(32, seed)[0], mesh=None)
+    [path] = write_motion(tmp_path / "a.bvh", [motion])
+    bvh, up = parse_bvh(path), WORLD_FROM_UP["y"]
+    found = up @ bvh.world_pose()[0][:, [bvh.names.index(name) for name in sorted(JOINT_OF, key=JOINT_OF.get)]] @ up.T
+    errors_deg = degrees_between(found, motion.world_from_bone).max(0)
+    # The chest and neck each stand for two of the body's bones, and also have to reach the next joint.
+    assert errors_deg[[j.PELVIS, j.HEAD]].max() < 0.1 and errors_deg[[j.SPINE, j.NECK]].max() < 12
+    assert errors_deg[j.LEFT_SHOULDER :].max() < 3
+    assert np.linalg.norm(by_pybvh(path) - y_up(motion.positions_m), axis=-1).max() < 0.015
+
+
+def test_the_lower_back_takes_half_of_the_spines_twist(tmp_path):
+    motion, world = dancer(extra={j.SPINE: [0, 0, 0.8]})
+    bvh = parse_bvh(write_motion(tmp_path / "a.bvh", [replace(motion, world_from_bone=world)])[0])
+    hips, back, chest = bvh.world_pose()[0][5, :3]
+    assert degrees_between(np.array([hips, back]), np.array([back, chest])) == pytest.approx(np.degrees(0.4), abs=0.1)

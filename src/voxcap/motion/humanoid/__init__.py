@@ -1,3 +1,3 @@
-"""The rig that is exported for animation."""
+"""The rig that is exported for animation, and its skin."""
 
 __all__: list[str] = []

@@ -1,16 +1,54 @@
-"""A whole body in every frame, for BVH, which cannot say that a joint is missing."""
+"""A whole body in every frame, for animation files, which cannot say that a joint is missing."""
+
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
+from voxcap.errors import VoxcapError, log
 from voxcap.motion import joints as j
 from voxcap.motion.bones import bone_rotations
 from voxcap.motion.rotations import inverse, turned, unit
-from voxcap.motion.standard_body import FROM_PARENT_M, body_size
+from voxcap.motion.skeleton import Motion
+from voxcap.motion.standard_body import FROM_PARENT_M, body_size, never_seen
 from voxcap.motion.timeline import bridged
+
+MAX_UNSEEN_JOINTS = 4  # of the 13 scored ones
 
 _TORSO = [j.SPINE, j.NECK, j.LEFT_HIP, j.RIGHT_HIP, j.LEFT_SHOULDER, j.RIGHT_SHOULDER]
 _LIMB_ROOTS = np.array([j.LEFT_SHOULDER, j.LEFT_HIP, j.RIGHT_SHOULDER, j.RIGHT_HIP])
+
+
+def complete_enough(path: Path, motions: Sequence[Motion], kind: str) -> list[Motion]:
+    """The people whose gaps can be filled. The others are named in a warning, or in an error if that is everyone."""
+    faults = [(motion, _fault(motion)) for motion in motions if len(motion)]
+    if all(fault for _, fault in faults):
+        raise VoxcapError(
+            f"{path} was not written: {kind} needs a whole body, and {faults[0][1]}. "
+            "Write .csv, .trc or .c3d instead, or name the missing joints with --mapping."
+        )
+    for motion, fault in faults:
+        if fault:
+            log.warning("%s leaves out person %d: %s needs a whole body, and %s.", path, motion.person, kind, fault)
+    return [motion for motion, fault in faults if not fault]
+
+
+def _fault(motion: Motion) -> str | None:
+    if len(missing := never_seen(motion.positions_m, j.SCORED_JOINTS)) > MAX_UNSEEN_JOINTS:
+        return f"these joints are missing: {', '.join(missing)}"
+    if np.isnan(bone_rotations(motion.positions_m)[:, j.PELVIS]).all():
+        return "no frame has enough of the hips and shoulders to show which way the person faces"
+    return None
+
+
+def report_gaps(where: str, positions_m: np.ndarray) -> None:
+    """Say what `whole_body` makes up."""
+    if unseen := never_seen(positions_m):
+        log.warning("%s: never seen, so left as in the T-pose: %s.", where, ", ".join(unseen))
+    missing = np.isnan(positions_m).any(-1)
+    if count := int(missing[:, ~missing.all(0)].any(1).sum()):
+        log.info("%s: missing joints were filled in %d of %d frames.", where, count, len(missing))
 
 
 def bridged_rotations(rotations: np.ndarray) -> np.ndarray:

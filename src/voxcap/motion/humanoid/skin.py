@@ -1,0 +1,106 @@
+"""The surface that the rig moves: a standard body for people who come without one, and its weights on the rig."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from voxcap.archive import read_archive
+from voxcap.motion import joints as j
+from voxcap.motion.humanoid.rig import JOINT_OF, PARENT_OF
+from voxcap.motion.rotations import unit
+from voxcap.motion.skeleton import SkinnedMesh
+from voxcap.motion.standard_body import body_size
+
+STANDARD_MESH_FILE = Path(__file__).with_name("standard_mesh.zip")
+STANDARD_MESH_KIND, STANDARD_MESH_VERSION = "standard mesh", 1
+
+_HIPS, _SHOULDERS = [j.LEFT_HIP, j.RIGHT_HIP], [j.LEFT_SHOULDER, j.RIGHT_SHOULDER]
+_WIDTH_RANGE = (0.85, 1.15)  # of the trunk, for its size: skeletons disagree more on where shoulders are than people do
+
+_SHORTEST_NECK = 0.85  # of the usual height from shoulders to head: some skeletons put the head at the chin
+
+
+@cache
+def standard_mesh() -> SkinnedMesh:
+    """An unclothed body of average build, 1.7 m tall."""
+    arrays = read_archive(STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION, 10_000_000)[1]
+    weights = arrays["weights"].astype(float)
+    return SkinnedMesh(
+        vertices_m=arrays["vertices_m"].astype(float),
+        faces=arrays["faces"].astype(np.int32),
+        weights=weights / weights.sum(1, keepdims=True),
+        joints_m=arrays["joints_m"].astype(float),
+    )
+
+
+def reshaped(mesh: SkinnedMesh, rest_m: np.ndarray) -> SkinnedMesh:
+    """The mesh stretched to another person's T-pose, `rest_m` (20, 3).
+
+    The trunk goes by the hips and shoulders alone, and hands by overall size: skeletons put their pelvis, spine, neck
+    and hand joints in very different places.
+    """
+    old_m = mesh.joints_m
+    size = (body_size(rest_m[None]) or 1.0) / (body_size(old_m[None]) or 1.0)
+
+    def stretch(old_from: np.ndarray, old_to: np.ndarray, new_from: np.ndarray, new_to: np.ndarray) -> np.ndarray:
+        along = old_to - old_from
+        return size * np.eye(3) + np.outer(new_to - new_from - size * along, along) / (along @ along)
+
+    # Each bone's skin goes from round `old_starts_m` to round `starts_m`, through its linear map.
+    maps, old_starts_m, starts_m = np.tile(size * np.eye(3), (len(old_m), 1, 1)), old_m.copy(), rest_m.copy()
+    trunk = [j.PELVIS, j.SPINE]
+    old_starts_m[trunk], starts_m[trunk] = old_m[_HIPS].mean(0), rest_m[_HIPS].mean(0)
+    maps[trunk] = stretch(old_starts_m[j.PELVIS], old_m[_SHOULDERS].mean(0), starts_m[0], rest_m[_SHOULDERS].mean(0))
+    width = rest_m[j.LEFT_SHOULDER, 0] / old_m[j.LEFT_SHOULDER, 0]
+    maps[trunk, 0, 0] = size * np.clip(width / size, *_WIDTH_RANGE)
+    starts_m[j.NECK] = starts_m[j.SPINE] + maps[j.SPINE] @ (old_m[j.NECK] - old_starts_m[j.SPINE])
+    lowest_head_m = rest_m[_SHOULDERS, 2].mean() + _SHORTEST_NECK * size * (old_m[j.HEAD, 2] - old_m[_SHOULDERS[0], 2])
+    starts_m[j.HEAD, 2] = max(rest_m[j.HEAD, 2], lowest_head_m)
+    for bone in (j.NECK, *(root + step for root in _HIPS + _SHOULDERS for step in (0, 1))):
+        maps[bone] = stretch(old_m[bone], old_m[bone + 1], starts_m[bone], starts_m[bone + 1])
+    for wrist in (j.LEFT_WRIST, j.RIGHT_WRIST):
+        old_starts_m[wrist + 1], starts_m[wrist + 1] = old_m[wrist], rest_m[wrist]
+    sole_m = mesh.vertices_m[:, 2].min()
+    for ankle in (j.LEFT_ANKLE, j.RIGHT_ANKLE):  # along the floor and upwards apart, so that the sole stays level
+        old_ball_m, ball_m = (each[ankle + 1] - each[ankle] for each in (old_m, rest_m))
+        maps[ankle, :2, :2] = stretch(np.zeros(3), old_ball_m * [1, 1, 0], np.zeros(3), ball_m * [1, 1, 0])[:2, :2]
+        maps[ankle, 2, 2] = (ball_m[2] + size * (sole_m - old_m[ankle + 1, 2])) / (sole_m - old_m[ankle, 2])
+
+    moved_m = np.einsum("jab,vjb->vja", maps, mesh.vertices_m[:, None] - old_starts_m) + starts_m
+    return replace(mesh, vertices_m=np.einsum("vj,vja->va", mesh.weights, moved_m), joints_m=rest_m)
+
+
+def rig_weights(mesh: SkinnedMesh) -> np.ndarray:
+    """(V, 23) in the order of the rig. The lower back and collarbones, which start at no joint, get their share."""
+    weights = {name: mesh.weights[:, JOINT_OF[name]] for name in JOINT_OF}
+    x_m, _, z_m = mesh.vertices_m.T
+
+    def share(giver: str, taker: str, shares: np.ndarray) -> None:
+        weights[giver], weights[taker] = weights[giver] * (1 - shares), weights[giver] * shares
+
+    def ramp(values: np.ndarray, none_at: float, all_at: float) -> np.ndarray:
+        return np.interp(values, (none_at, all_at), (0, 1))
+
+    hips_m, shoulders_m = mesh.joints_m[_HIPS, 2].mean(), mesh.joints_m[_SHOULDERS, 2].mean()
+    up_the_trunk = (z_m - hips_m) / max(shoulders_m - hips_m, 1e-3)
+    share("Hips", "Spine", ramp(up_the_trunk, 0.1, 0.35))
+    outwards = x_m / max(mesh.joints_m[j.LEFT_SHOULDER, 0], 1e-3)
+    for side, sign in (("Left", 1), ("Right", -1)):
+        share("Spine1", f"{side}Shoulder", ramp(sign * outwards, 0.3, 0.9) * ramp(up_the_trunk, 0.75, 0.95))
+    return np.column_stack([weights[name] for name in PARENT_OF])
+
+
+def distinct_faces(faces: np.ndarray) -> np.ndarray:
+    """(F, 3) without faces that lie on another, as where a finger is one layer thin. Renderers draw those black."""
+    return faces[np.sort(np.unique(np.sort(faces, axis=1), axis=0, return_index=True)[1])]
+
+
+def vertex_normals(vertices_m: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(V, 3) of length 1, for vertices (V, 3) and faces (F, 3). Upwards where the faces give no direction."""
+    a, b, c = vertices_m[faces].swapaxes(0, 1)
+    sums = np.zeros_like(vertices_m)
+    np.add.at(sums, faces, np.cross(b - a, c - a)[:, None])
+    normals = unit(sums)
+    return np.where(np.isnan(normals), [0, 0, 1.0], normals)
