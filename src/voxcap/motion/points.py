@@ -22,6 +22,7 @@ class Points:
         quaternions: (F, N, 4) as w, x, y, z: a sensor's bone rotations in the world, if the file has any.
         metres_per_unit: if the file states its units.
         usual_up: the up axis that the format usually has.
+        stated_up: the up axis that the file names, which is not always the true one.
         up_is_known: Voxcap wrote the file, so `usual_up` holds.
         native: the file's layout is Voxcap's own, so its units and axes are known.
         is_rig: the points are where an animation rig's bones start.
@@ -37,6 +38,7 @@ class Points:
     quaternions: np.ndarray | None = None
     metres_per_unit: float | None = None
     usual_up: str = "z"
+    stated_up: str | None = None
     up_is_known: bool = False
     native: bool = False
     is_rig: bool = False
@@ -64,3 +66,14 @@ def with_gaps(positions: np.ndarray) -> np.ndarray:
     """Many exporters write a lost point as exactly (0, 0, 0)."""
     lost = ~np.isfinite(positions).all(-1) | (positions == 0).all(-1)
     return np.where(lost[..., None], np.nan, positions)
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Repeats become `RTHI_2`, `RTHI_3` and so on, as other programs look markers up by name."""
+    taken, copies, result = set(names), dict.fromkeys(names, 0), []
+    for name in names:
+        copies[name] += 1
+        while copies[name] > 1 and f"{name}_{copies[name]}" in taken:
+            copies[name] += 1
+        result.append(name if copies[name] == 1 else f"{name}_{copies[name]}")
+    return result

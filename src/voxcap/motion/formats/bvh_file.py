@@ -9,6 +9,7 @@ import numpy as np
 
 from voxcap.errors import VoxcapError, log
 from voxcap.files import StrPath, read_text
+from voxcap.motion.formats.delimited_text import with_plain_nan
 from voxcap.motion.rotations import from_euler, turned
 
 MAX_BYTES = 1_000_000_000
@@ -16,6 +17,7 @@ MAX_JOINTS = 2_000
 MAX_JOINT_FRAMES = 50_000_000
 
 _CHANNELS = {axis + kind for axis in "xyz" for kind in ("position", "rotation")}
+_SMALL_SHIFT = 0.1  # of a bone's length: a position channel that stays below this cannot be the bone itself
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,16 +40,28 @@ class BvhFile:
     values: np.ndarray
     frame_time_s: float
 
+    def adds_to_offsets(self) -> bool:
+        """Whether position channels below the root count from the OFFSET, as MakeHuman's do. Most replace it."""
+        shifts, lengths, column = np.zeros(len(self.names)), np.zeros(len(self.names)), 0
+        for joint, channels in enumerate(self.channels):
+            for channel in channels:
+                if channel.endswith("position") and self.parents[joint] >= 0 and len(self.values):
+                    shifts[joint] += np.nan_to_num(np.abs(self.values[:, column])).mean()
+                    lengths[joint] += abs(self.offsets[joint, "xyz".index(channel[0])])
+                column += 1
+        return bool(2 * (shifts < _SMALL_SHIFT * lengths).sum() > (lengths > 0).sum())
+
     def world_pose(self) -> tuple[np.ndarray, np.ndarray]:
-        """Rotations (F, J, 3, 3) and positions (F, J, 3). A position channel replaces the offset, as in Blender."""
-        count = len(self.values)
+        """Rotations (F, J, 3, 3) and positions (F, J, 3)."""
+        count, adds = len(self.values), self.adds_to_offsets()
         rotations, positions = np.empty((count, len(self.names), 3, 3)), np.empty((count, len(self.names), 3))
         column = 0
         for joint, (parent, channels) in enumerate(zip(self.parents, self.channels, strict=True)):
             offset, axes, angles = np.tile(self.offsets[joint], (count, 1)), "", []
             for channel in channels:
                 if channel.endswith("position"):
-                    offset[:, "xyz".index(channel[0])] = self.values[:, column]
+                    axis = "xyz".index(channel[0])
+                    offset[:, axis] = self.values[:, column] + (offset[:, axis] if adds and parent >= 0 else 0)
                 else:
                     axes += channel[0]
                     angles.append(column)
@@ -145,7 +159,7 @@ class _Hierarchy:
 
 
 def _frames(path: Path, text: str, promised: int, width: int) -> np.ndarray:
-    lines = [line for line in text.split("\n") if line.strip()]
+    lines = [line for line in with_plain_nan(text).split("\n") if line.strip()]
     if len(lines) < promised or (lines and len(lines[-1].split()) < width):
         raise VoxcapError(
             f"{path} is cut off: it should have {promised} frames of {width} values, and ends in frame "

@@ -18,13 +18,19 @@ HEAD_ROWS = 40  # how far down a header may be
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "?", "-nan(ind)"}
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "?"}
+# As Windows programs print a value that is not a number: -1.#IND, 1.#QNAN0, -1.#J, -nan(ind) and the like.
+_WINDOWS_NAN = re.compile(r"(?<![\w.])[+-]?(?:1[.,]#\w*|nan\(\w*\))", re.IGNORECASE)
 _CELLS_AT_ONCE = 200_000
 
 
 def key(name: str) -> str:
     """A name without case, spaces or punctuation, so that "Left Wrist" matches "left_wrist"."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def with_plain_nan(text: str) -> str:
+    return _WINDOWS_NAN.sub("nan", text) if "#" in text or "(" in text else text
 
 
 class DelimitedText:
@@ -84,7 +90,8 @@ class DelimitedText:
     def numbers(self, block: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
         """(rows, columns), with NaN for an empty cell."""
         cells = [row[column] or "nan" for _, row in block for column in columns]
-        text = "\n".join(cells)
+        if (text := with_plain_nan(written := "\n".join(cells))) != written:
+            cells = text.split("\n")
         self._check_decimal_marks(text, cells)
         if "," in text:
             cells = text.replace(",", ".").split("\n")
@@ -99,7 +106,7 @@ class DelimitedText:
         return np.concatenate(parts) if parts else np.empty((0, len(columns)))
 
     def number(self, line: int, cell: str) -> float:
-        cell = cell.strip().lstrip("'").replace("\u2212", "-")
+        cell = with_plain_nan(cell).strip().lstrip("'").replace("\u2212", "-")
         try:
             return np.nan if cell.lower() in _MISSING else float(cell.replace(",", "."))
         except ValueError:

@@ -15,7 +15,8 @@ from voxcap.motion.formats.delimited_text import MAX_BYTES, DelimitedText, key
 from voxcap.motion.formats.joint_table import read_joint_rows
 from voxcap.motion.formats.json_lines import read_stream
 from voxcap.motion.formats.motive_csv import read_motive
-from voxcap.motion.formats.trc import read_trc
+from voxcap.motion.formats.qualisys_tsv import read_qualisys
+from voxcap.motion.formats.trc import first_word, read_trc
 from voxcap.motion.formats.vicon_csv import SECTIONS, read_vicon
 from voxcap.motion.formats.wide_table import point_columns, read_frame_rows
 from voxcap.motion.frames import motions_from
@@ -39,8 +40,10 @@ def _read_table(path: Path) -> list[Points]:
     table = DelimitedText(path)
     for index, row in enumerate(table.head):
         start = key(row[1][0])
-        if start in ("pathfiletype", "datarate"):
+        if first_word(row[1]) in ("pathfiletype", "datarate"):
             return [read_trc(table)]
+        if start in ("noofframes", "noofmarkers", "markernames"):
+            return [read_qualisys(table)]
         if start == "formatversion":
             return [read_motive(table, index)]
         if start in SECTIONS and not any(row[1][1:]):
@@ -51,8 +54,8 @@ def _read_table(path: Path) -> list[Points]:
         if {"joint", "x", "y", "z"} <= header.columns.keys():
             return read_joint_rows(table, header)
     raise VoxcapError(
-        f"{path} is cut off or is not a motion table: it has no header of a joint table, or of a TRC, Vicon or Motive "
-        "file. A joint table starts with frame,time,person,joint,x,y,z,confidence."
+        f"{path} is cut off or is not a motion table: it has no header of a joint table, or of a TRC, Vicon, Motive "
+        "or Qualisys file. A joint table starts with frame,time,person,joint,x,y,z,confidence."
     )
 
 
