@@ -11,6 +11,10 @@ from voxcap.motion.skeleton import Motion
 class NoJointsError(VoxcapError):
     """The file was read, but none of its points stands for a joint. `read_markers` gives them as they are."""
 
+    def __init__(self, cause: str, remedy: str = "", markers: Markers | None = None) -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause, self.markers = cause, markers
+
 
 def read_motion(
     path: StrPath,
@@ -36,7 +40,10 @@ def read_motion(
         raise NoJointsError(
             f"{path} has {len(names)} points ({', '.join(names[:6])}"
             f"{', ...' if len(names) > 6 else ''}), but no joint of a body can be found from them: the pelvis, "
-            "head, arms and legs are missing. Say which points make which joint with --mapping FILE."
+            "head, arms and legs are missing.",
+            "Say which points make which joint with --mapping FILE. For one to fill in, which lists the points with "
+            f'their heights and sides, run: voxcap convert "{path}" mapping.csv --mapping-template',
+            recording.markers(),
         )
     return recording.motions()
 

@@ -21,6 +21,11 @@ def known_median(values: np.ndarray, default: float = np.nan) -> float:
     return float(np.median(known)) if known.size else default
 
 
+def some_frames(values: np.ndarray, most: int = 2000) -> np.ndarray:
+    """At most that many, evenly spread: enough for a median."""
+    return values[:: max(1, -(-len(values) // most))]
+
+
 def bone_lengths(positions: np.ndarray) -> np.ndarray:
     """(20,) median distance of each joint from its parent; NaN if the two are never seen together."""
     lengths = np.linalg.norm(positions - positions[:, j.PARENTS.clip(0)], axis=-1)

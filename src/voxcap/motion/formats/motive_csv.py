@@ -84,7 +84,7 @@ def _from_angles(order: str, angles_deg: np.ndarray, names: list[str], positions
     pairs = _bone_pairs(names, "thigh", "shin") + _bone_pairs(names, "shin", "foot")
     starts, ends = [start for start, _ in pairs], [end for _, end in pairs]
     along = unit(positions[:, ends] - positions[:, starts])
-    turned_fit, room_fit = (np.nansum(np.abs((each[:, starts, :, 1] * along).sum(-1))) for each in readings)
+    turned_fit, room_fit = (np.nansum(np.abs((each[..., 1][:, starts] * along).sum(-1))) for each in readings)
     return to_quaternions(readings[int(room_fit > _CLEARLY * turned_fit)])
 
 

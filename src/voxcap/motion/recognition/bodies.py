@@ -11,28 +11,37 @@ from voxcap.motion.points import Points
 from voxcap.motion.recognition.mapping import point_keys
 from voxcap.motion.recognition.marker_sets import is_marker_set, joint_centres
 from voxcap.motion.recognition.names import NamedPoints
+from voxcap.motion.recognition.pelvis_markers import pelvis_normal
 from voxcap.motion.recognition.rigs import ends_its_bone, match_joints, skull_centre
 from voxcap.motion.standard_body import known_median
 
 
 @dataclass(eq=False)
 class Body:
-    """`quaternions` (F, 20, 4) are the file's own for the bone that starts at each joint. `notes` are for the user."""
+    """`quaternions` (F, 20, 4) are the file's own for the bone that starts at each joint. `notes` are for the user.
+
+    `pelvis_normal` (F, 3) is there for a marker set, and points up unless the file is a mirror image.
+    """
 
     positions: np.ndarray
     confidence: np.ndarray
     quaternions: np.ndarray | None = None
+    pelvis_normal: np.ndarray | None = None
     notes: set[str] = field(default_factory=set)
 
 
-def find_body(points: Points, own: list[int], mapping: dict[int, list[str]], units_per_m: float) -> Body:
+def find_body(
+    points: Points, own: list[int], mapping: dict[int, list[str]], units_per_m: float, *, mirrored: bool = False
+) -> Body:
     """The joints of the subject whose points are `own`. Without `units_per_m`, markers stay on the skin."""
     names = [points.names[index] for index in own]
     named = NamedPoints(names, points.positions[:, own])
     body = Body(np.full((len(points.frames), len(j.JOINTS), 3), np.nan), np.ones((len(points.frames), len(j.JOINTS))))
     exact = _own_names(names, points)
     if exact is None and not points.is_rig and is_marker_set(named):
-        body.positions = joint_centres(named, units_per_m, body.notes)
+        body.pelvis_normal, flip = pelvis_normal(named), [-1 if mirrored else 1, 1, 1]
+        named.positions = named.positions * flip  # centres are placed by cross products, which a mirror reverses
+        body.positions = joint_centres(named, units_per_m, body.notes) * flip
         body.notes.add("joint centres come from markers")
     else:
         _copy(body, points, own, match_joints(named, points.is_rig) if exact is None else exact)

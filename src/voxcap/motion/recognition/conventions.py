@@ -1,5 +1,7 @@
 """What a body says about a file's units and axes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from voxcap.motion import joints as j
@@ -17,6 +19,29 @@ _UNITS = {
     "decimetres": (0.1, 0.8, 1.2),
     "feet": (0.3048, 0.8, 1.2),
 }
+_TOP = [j.NECK, j.LEFT_SHOULDER, j.RIGHT_SHOULDER]
+_HIPS, _KNEES, _ANKLES, _ELBOWS = ([k, j.MIRRORED[k]] for k in (j.LEFT_HIP, j.LEFT_KNEE, j.LEFT_ANKLE, j.LEFT_ELBOW))
+# Lower and upper joints that show which way is up, best first.
+_UPRIGHT_SPANS = {
+    "the ankles to the neck": (_ANKLES, _TOP),
+    "the hips to the neck": (_HIPS, _TOP),
+    "the ankles to the hips": (_ANKLES, _HIPS),
+    "the knees to the neck": (_KNEES, _TOP),
+    "the hips to the head": (_HIPS, [j.HEAD]),
+    "the ankles to the knees": (_ANKLES, _KNEES),
+    "the neck to the head": (_TOP, [j.HEAD]),
+}
+_FLOOR_M = -0.1  # noise, and a floor that is not quite level
+_CEILING_M = 2.8  # above anyone's reach
+_STANDING_M = 1.3  # points from the floor to this height are likely someone who stands
+_SEATED_M = 0.3  # the least height of the hips or shoulders of someone who is not on the floor
+
+
+class Posture(NamedTuple):
+    """The mean of the unit vectors from the lower joints that `between` names to the upper ones."""
+
+    direction: np.ndarray
+    between: str
 
 
 def units_for(size: float) -> float | None:
@@ -29,29 +54,63 @@ def unit_name(metres_per_unit: float) -> str:
     return next(named, f"units of {metres_per_unit:.4g} m")
 
 
-def up_from_body(joints_m: np.ndarray, usual: str) -> tuple[str, bool]:
-    """The up axis, and whether the body showed it. Someone who lies on the usual floor throughout leaves it usual."""
-    top = _mean(joints_m[:, [j.NECK, j.LEFT_SHOULDER, j.RIGHT_SHOULDER]])
-    ankles, hips = _mean(joints_m[:, [j.LEFT_ANKLE, j.RIGHT_ANKLE]]), _mean(joints_m[:, [j.LEFT_HIP, j.RIGHT_HIP]])
-    spans = (unit(top - ankles), unit(top - hips), unit(hips - ankles))
-    upwards = next((_mean(span[None])[0] for span in spans if np.isfinite(span).any()), None)
-    if upwards is None:
-        return usual, False
-    best = max(UP_AXES, key=lambda axis: WORLD_FROM_UP[axis][2] @ upwards)
-    if best != usual and _rests_on_floor(joints_m, usual) and not _rests_on_floor(joints_m, best):
-        return usual, False
-    return (best, True) if WORLD_FROM_UP[best][2] @ upwards > 0.5 else (usual, False)
+def posture_up(joints_m: np.ndarray) -> Posture | None:
+    """Which way the body stands; None if too little of it is known."""
+    for between, (lower, upper) in _UPRIGHT_SPANS.items():
+        if (direction := _direction(joints_m, lower, upper)) is not None:
+            return Posture(direction, between)
+    return None
 
 
-def up_from_floor(points_m: np.ndarray, usual: str) -> str:
-    """Without a body: the usual axis, unless points lie far below its floor and only one other axis has none."""
+def up_from_posture(joints_m: np.ndarray, expected: list[str]) -> str | None:
+    """The axis along which the body stands, if any. Someone who lies on an expected floor throughout shows none."""
+    if (posture := posture_up(joints_m)) is None:
+        return None
+    best = max(UP_AXES, key=lambda axis: WORLD_FROM_UP[axis][2] @ posture.direction)
+    if best not in expected and lying_on(joints_m, expected) and not rests_on_floor(joints_m, best):
+        return None
+    return best if WORLD_FROM_UP[best][2] @ posture.direction > 0.5 else None
+
+
+def lying_on(joints_m: np.ndarray, axes: list[str]) -> str | None:
+    """The first of those axes on whose floor the body rests."""
+    return next((axis for axis in axes if rests_on_floor(joints_m, axis)), None)
+
+
+def up_from_clues(
+    points_m: np.ndarray, joints_m: np.ndarray, pelvis_normal: np.ndarray, stated: str | None, usual: str
+) -> str:
+    """With little or nothing of a body, the axis that most clues favour. Each counts by how seldom it misleads."""
     known = points_m[np.isfinite(points_m).all(-1)]
-    above = [axis for axis in "xyz" if len(known) and np.quantile(known[:, "xyz".index(axis)], 0.01) > -0.1]
-    return above[0] if len(above) == 1 else usual
+    normal = np.nan_to_num(_mean(pelvis_normal[None])[0])
+    pairs = (_direction(joints_m, [left], [j.MIRRORED[left]]) for left in (j.LEFT_HIP, j.LEFT_SHOULDER))
+    across = next((direction for direction in pairs if direction is not None), np.zeros(3))
+    arms = _direction(joints_m, _ELBOWS, _TOP[1:])
+
+    def score(axis: str) -> float:
+        up = WORLD_FROM_UP[axis][2]
+        low_m, high_m = np.quantile(known @ up, [0.01, 0.99]) if len(known) else (0, 0)
+        clues = (
+            (2.0, abs(normal @ up)),  # a pelvis is level, but its normal points down in a mirror image
+            (0.3, normal @ up),
+            (-2.0, abs(across @ up)),  # left and right are at one height
+            (1.0, 0 if arms is None else arms @ up),  # arms mostly hang
+            (1.5, low_m > _FLOOR_M),
+            (1.0, _FLOOR_M < low_m < _SEATED_M and _STANDING_M < high_m < _CEILING_M),
+            (-1.5, high_m > _CEILING_M and high_m - low_m > _CEILING_M),
+            (0.5, _SEATED_M < known_median(joints_m[:, _HIPS + _TOP] @ up) < _CEILING_M),
+            (1.2, axis == stated),  # some programs write the same Y_SCREEN whatever the data
+            (0.4, axis == usual),
+            (-1.2, axis.startswith("-")),
+        )
+        return sum(weight * float(clue) for weight, clue in clues)
+
+    return max(("z", "y", "x", "-z", "-y", "-x"), key=score)
 
 
-def is_mirrored(joints_m: np.ndarray) -> bool:
-    """Whether knees and toes point backwards for the sides as named, as in a left-handed frame."""
+def is_mirrored(joints_m: np.ndarray, pelvis_normal: np.ndarray, up: str) -> bool:
+    """Whether the sides as named make a left-handed body: knees and toes point backwards, or, if the legs do not
+    tell, the pelvis's markers go round the wrong way."""
     left = unit(joints_m[:, j.LEFT_HIP] - joints_m[:, j.RIGHT_HIP])
     votes = []
     for hip in (j.LEFT_HIP, j.RIGHT_HIP):
@@ -60,7 +119,15 @@ def is_mirrored(joints_m: np.ndarray) -> bool:
             turn = (np.cross(bends_like, lower) * left).sum(1)  # positive for a true knee, and for a true foot
             votes += [np.sign(turn[np.abs(turn) > 0.35])]
     cast = np.concatenate(votes)
-    return len(cast) > 0.05 * len(joints_m) and bool(cast.mean() < -0.7)
+    if len(cast) > 0.05 * len(joints_m):
+        return bool(cast.mean() < -0.7)
+    posture = posture_up(joints_m)
+    return known_median(pelvis_normal @ (WORLD_FROM_UP[up][2] if posture is None else posture.direction)) < -0.7
+
+
+def _direction(joints_m: np.ndarray, lower: list[int], upper: list[int]) -> np.ndarray | None:
+    span = unit(_mean(joints_m[:, upper]) - _mean(joints_m[:, lower]))
+    return _mean(span[None])[0] if np.isfinite(span).any() else None
 
 
 def _mean(points: np.ndarray) -> np.ndarray:
@@ -69,6 +136,6 @@ def _mean(points: np.ndarray) -> np.ndarray:
     return np.nansum(points, axis=1) / np.where(counts, counts, np.nan)
 
 
-def _rests_on_floor(joints_m: np.ndarray, axis: str) -> bool:
+def rests_on_floor(joints_m: np.ndarray, axis: str) -> bool:
     lowest_m = np.fmin.reduce(joints_m @ WORLD_FROM_UP[axis][2], axis=1)
     return known_median(np.abs(lowest_m - 0.05), np.inf) < 0.1

@@ -9,15 +9,16 @@ import numpy as np
 from voxcap.errors import VoxcapError, log
 from voxcap.files import StrPath
 from voxcap.motion.formats.readers import read_points
-from voxcap.motion.joints import SCORED_JOINTS
+from voxcap.motion.joints import JOINTS, SCORED_JOINTS
 from voxcap.motion.points import MAX_POINT_FRAMES, UP_AXES, Markers, Points, unit_length_m
 from voxcap.motion.recognition import conventions
 from voxcap.motion.recognition.bodies import Body, find_body
 from voxcap.motion.recognition.mapping import read_mapping
-from voxcap.motion.recognition.names import subjects
+from voxcap.motion.recognition.plausibility import doubts
+from voxcap.motion.recognition.subjects import subjects, with_colons
 from voxcap.motion.rotations import WORLD_FROM_UP, from_quaternions
 from voxcap.motion.skeleton import Motion
-from voxcap.motion.standard_body import body_size, known_median, never_seen
+from voxcap.motion.standard_body import body_size, known_median, never_seen, some_frames
 
 _MIN_JOINTS = 3  # a prop with one marker called "head" is nobody
 
@@ -34,7 +35,8 @@ class Recording:
     world_from_file: np.ndarray
 
     def motions(self) -> list[Motion]:
-        bodies = [find_body(points, own, self.mapping, 1 / self.metres_per_unit) for points, own in self.people]
+        units_per_m, mirrored = 1 / self.metres_per_unit, bool(np.linalg.det(self.world_from_file) < 0)
+        bodies = [find_body(points, own, self.mapping, units_per_m, mirrored=mirrored) for points, own in self.people]
         if notes := sorted({note for body in bodies for note in body.notes}):
             log.info("%s: %s.", self.path, "; ".join(notes))
         motions = []
@@ -69,8 +71,13 @@ class Recording:
         positions_m, world_from_bone = self._in_world(body.positions), None
         if not points.native and (missing := never_seen(positions_m, SCORED_JOINTS)):
             log.warning(
-                "%s gives no %s. Name their points with --mapping if it has them.", self.path, ", ".join(missing)
+                "%s gives no %s. If it has their points, name them with --mapping; convert --mapping-template helps.",
+                self.path,
+                ", ".join(missing),
             )
+        if found := doubts(positions_m, up_is_known=points.native or points.up_is_known):
+            whose = f"person {person}" if len(self.people) > 1 else "the body"
+            log.warning("%s: %s is not plausible. %s", self.path, whose, " ".join(found))
         if body.quaternions is not None:
             world_from_bone = self.world_from_file @ from_quaternions(body.quaternions)
             if np.linalg.det(self.world_from_file) < 0:
@@ -109,35 +116,52 @@ def interpret(
 
     people, rough = [], []
     for points in tracks:
+        points = replace(points, names=with_colons(points.names, points.is_rig))
         for own in subjects(points.names).values():
             if points.native or mapping or len(own) >= _MIN_JOINTS:
-                joints = find_body(points, own, mapping, 0.0).positions
-                if np.isfinite(joints).all(-1).any(0).sum() >= (1 if points.native or mapping else _MIN_JOINTS):
+                body = find_body(points, own, mapping, 0.0)
+                seen = np.isfinite(body.positions).all(-1).any(0).sum()
+                if seen >= (1 if points.native or mapping else _MIN_JOINTS):
                     people.append((points, own))
-                    rough.append(joints)
-    body = np.concatenate(rough) if rough else None
+                    rough.append(body)
+    joints = np.concatenate([np.empty((0, len(JOINTS), 3)), *(body.positions for body in rough)])
+    normals = np.concatenate([np.empty((0, 3)), *(b.pelvis_normal for b in rough if b.pelvis_normal is not None)])
     assumed: list[str] = []
-    metres_per_unit = metres_per_unit or _units(path, first, body, assumed)
-    if up is None and first.up_is_known:
-        assumed.append(f"{first.usual_up.upper()} up (as Voxcap writes it)")
-    elif up is None and not first.native:
-        if body is None:
-            up, shown = conventions.up_from_floor(first.positions * metres_per_unit, first.usual_up), False
-        else:
-            up, shown = conventions.up_from_body(body * metres_per_unit, first.usual_up)
-        assumed.append(f"{up.upper()} up ({'from the posture' if shown else 'nobody stands upright to confirm it'})")
-    world_from_file = WORLD_FROM_UP[up or first.usual_up]
+    metres_per_unit = metres_per_unit or _units(path, first, joints, assumed)
+    joints_m = joints * metres_per_unit
+    if up is None and not first.native:
+        up, reason = _up(first, metres_per_unit, joints_m, normals)
+        assumed.append(f"{up.upper()} up ({reason})")
+    world_from_file = WORLD_FROM_UP[up := up or first.usual_up]
     if assumed:
         log.info("%s: read as %s. --units and --up override this.", path, ", ".join(assumed))
-    if not (first.native or first.up_is_known) and body is not None and conventions.is_mirrored(body * metres_per_unit):
-        remedy = "Check the sides in the mapping" if mapping else "X was reversed, and the sides kept as named"
-        log.warning("%s is a mirror image: knees and toes point backwards. %s.", path, remedy)
-        world_from_file = world_from_file if mapping else np.diag([-1.0, 1, 1]) @ world_from_file
+    if not (first.native or first.up_is_known) and conventions.is_mirrored(joints_m, normals, up):
+        maps_legs = any(JOINTS[joint].endswith(("hip", "knee", "ankle")) for joint in mapping)
+        remedy = "Check the sides in the mapping" if maps_legs else "X was reversed, and the sides kept as named"
+        log.warning(
+            "%s is a mirror image: for its left and right as named, the body faces backwards. %s.", path, remedy
+        )
+        world_from_file = world_from_file if maps_legs else np.diag([-1.0, 1, 1]) @ world_from_file
     return Recording(path, tracks, people, mapping, metres_per_unit, world_from_file)
 
 
-def _units(path: Path, points: Points, body: np.ndarray | None, assumed: list[str]) -> float:
-    size, stated = None if body is None else body_size(body), points.metres_per_unit
+def _up(points: Points, metres_per_unit: float, joints_m: np.ndarray, normals: np.ndarray) -> tuple[str, str]:
+    """The up axis, and why."""
+    if points.up_is_known:
+        return points.usual_up, "as Voxcap writes it"
+    expected = [axis for axis in (points.stated_up, points.usual_up) if axis]
+    if up := conventions.up_from_posture(joints_m, expected):
+        return up, "from the posture"
+    if conventions.posture_up(joints_m):
+        up = conventions.lying_on(joints_m, expected) or expected[0]
+    else:
+        points_m = some_frames(points.positions) * metres_per_unit
+        up = conventions.up_from_clues(points_m, joints_m, normals, points.stated_up, points.usual_up)
+    return up, "as stated" if up == points.stated_up else "nobody stands upright to confirm it"
+
+
+def _units(path: Path, points: Points, joints: np.ndarray, assumed: list[str]) -> float:
+    size, stated = body_size(joints), points.metres_per_unit
     if stated and (plausible := size is None or 0.2 < size * stated < 3) | points.native:
         if not plausible:
             log.warning("%s is not the size of a person in %s. Set --units.", path, conventions.unit_name(stated))

@@ -53,6 +53,8 @@ def _joint_first(table: DelimitedText) -> Iterator[Row]:
     column, skipped = 0, {0}
     for line, cells in table.rows():
         keys = [key(cell) for cell in cells]
+        if cells[0].lstrip().startswith("#") and "joint" not in keys:  # a comment, even one that has been quoted
+            continue
         if "joint" in keys:
             column = keys.index("joint")
             skipped = {column, *(index for index, name in enumerate(keys) if name in _REMARKS)}

@@ -1,6 +1,6 @@
-"""Finding points by name, whatever the spelling of sides, subjects and prefixes."""
+"""Finding points by name, whatever the spelling of sides and prefixes."""
 
-from collections import defaultdict
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,14 +9,20 @@ from voxcap.motion.formats.delimited_text import key
 
 SIDES = ("left", "right")
 _LANDMARKS = ("hips", "pelvis", "head", "lasi", "lfwt")
+# What VRoid, Rigify and Character Creator put before every bone's name, and OpenCap and Theia3D after every point's.
+_TOOL_AFFIXES = re.compile(r"^(J_Bip_(C_)?|DEF[-_]|CC_Base_)|(_study|_4X4)$", re.IGNORECASE)
 
 
-def subjects(names: Sequence[str]) -> dict[str, list[int]]:
-    """The indices of each subject's points, for names like `Subject1:LKNE`."""
-    groups = defaultdict(list)
-    for index, name in enumerate(names):
-        groups[name.rpartition(":")[0].strip()].append(index)
-    return groups
+def plain_key(name: str) -> str:
+    return key(_TOOL_AFFIXES.sub("", name))
+
+
+def spellings(name: str, side: str) -> list[str]:
+    """The side may be a word or a letter. It stands at a star, or else at either end."""
+    marks = (side, side[:1])
+    if "*" in name:
+        return [name.replace("*", mark) for mark in marks]
+    return [*(mark + name for mark in marks), *(name + mark for mark in marks)] if side else [name]
 
 
 class NamedPoints:
@@ -24,18 +30,22 @@ class NamedPoints:
 
     def __init__(self, names: Sequence[str], positions: np.ndarray) -> None:
         self.positions = positions
-        keys = [key(name.rpartition(":")[2]) for name in names]
+        names = [name.rpartition(":")[2] for name in names]
+        keys = [plain_key(name) for name in names]
         prefix = _shared_prefix(keys)
         self._seen = np.isfinite(positions).all(-1).any(0)
+
+        def rank(index: int) -> tuple[bool, bool, bool]:
+            """`UpLeg_L` before its helper `__UpLeg_L`; OpenCap's marker `r_knee_study` before its video's `RKnee`."""
+            return not self._seen[index], not names[index][:1].isalnum(), not _TOOL_AFFIXES.search(names[index])
+
         self._index: dict[str, int] = {}
-        for index, name in enumerate(keys):
-            name = name.removeprefix(prefix)
-            if name not in self._index or not self._seen[self._index[name]]:
-                self._index[name] = index
+        for index in sorted(range(len(names)), key=rank):
+            self._index.setdefault(keys[index].removeprefix(prefix), index)
 
     def indices(self, names: str, side: str = "") -> list[int]:
-        forms = [f"{side}%s", f"{side[:1]}%s", f"%s{side}", f"%s{side[:1]}"] if side else ["%s"]
-        return [self._index[form % name] for name in names.split() for form in forms if form % name in self._index]
+        forms = (form for name in names.split() for form in spellings(name, side))
+        return [self._index[form] for form in forms if form in self._index]
 
     def index(self, names: str, side: str = "") -> int | None:
         return next(iter(self.indices(names, side)), None)
@@ -43,6 +53,11 @@ class NamedPoints:
     def at(self, names: str, side: str = "") -> np.ndarray | None:
         """(F, 3) of the first that is ever seen."""
         return next((self.positions[:, index] for index in self.indices(names, side) if self._seen[index]), None)
+
+    def both(self, names: str) -> np.ndarray:
+        """(F, 2, 3): left and right, NaN for one that is not there."""
+        absent = np.full((len(self.positions), 3), np.nan)
+        return np.stack([absent if (found := self.at(names, side)) is None else found for side in SIDES], 1)
 
     def mean(self, *groups: str, side: str = "") -> np.ndarray | None:
         """The centre of one point from each group, if all are there."""

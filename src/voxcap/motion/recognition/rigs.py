@@ -1,41 +1,47 @@
 """Which point is which joint, in animation rigs and in sensors' skeletons."""
 
+from itertools import product
+
 import numpy as np
 
 from voxcap.motion import joints as j
 from voxcap.motion.recognition.names import SIDES, NamedPoints
-from voxcap.motion.standard_body import known_median
+from voxcap.motion.standard_body import known_median, some_frames
 
 # A rig names a joint after the bone that starts there, and a sensor after the joint. Where a name has both uses, the
 # other name for that joint comes first: "LeftShoulder" is the collar bone in a rig that has a "LeftArm".
-_LIMB_NAMES = {
-    "shoulder": "upperarm uparm uarm arm shldr shldrbend humerus shoulder",
-    "elbow": "forearm lowerarm lowarm farm forearmbend radius elbow",
+LIMB_NAMES = {
+    "shoulder": "upperarm upperarm01 uparm uarm arm shldr shldrbend humerus shoulder",
+    "elbow": "forearm lowerarm lowerarm01 lowarm loarm farm larm forearmbend radius elbow",
     "wrist": "wrist hand",
-    "hand": "handmiddle1 middle01 middle1 mid1 finger2 middleproximal fmiddle01 fingers handindex1 handend hand",
-    "hip": "upleg upperleg thigh thighbend femur hip",
-    "knee": "lowerleg lowleg shin calf tibia knee leg",
+    "hand": (
+        "handmiddle1 middle01 middle1 mid1 finger2 finger31 middleproximal fmiddle01 fingers handindex1 handend hand"
+    ),
+    "hip": "upleg upperleg upperleg01 thigh thighbend femur hip leg",
+    "knee": "lowerleg lowerleg01 lowleg loleg shin shank calf tibia knee leg",
     "ankle": "ankle foot",
-    "foot": "toebase toes toe ball toe0 forefoot footindex bigtoe foot",
+    "foot": "toebase toes toe ball toe0 toe31 toe11 forefoot footindex bigtoe foot",
 }
-_PELVIS = "pelvis hips hip hipcenter hipcentre spinebase midhip chip root"
+PELVIS_NAMES = "pelvis hips hip hipcenter hipcentre spinebase midhip chip root"
 _SPINE = (
     "spine spinemid spinenavel spinenaval spinechest torso waist ab abdomen abdomen2 chest chest2 chest3 lowerback "
-    "upperback thorax spine1 spine2 spine3 spine01 spine02 spine03 spine001 spine002"
+    "upperback thorax spine1 spine2 spine3 spine01 spine02 spine03 spine04 spine05 spine001 spine002"
 )
 _NECK = "neck neck1 neck01 neck2 upperneck lowerneck necklower shouldercenter shouldercentre spineshoulder"
 _HEAD_TIP = "headtopend headend headnub headendsite"
+_UPPER_OVER_LOWER = (0.6, 1.7)  # thigh over shank, or upper arm over forearm, in any rig of a person
+_NECK_REGION = 0.2  # of the trunk's length: a "torso" that starts this near the neck, as Theia3D's does, is no spine
 
 
 def match_joints(points: NamedPoints, is_rig: bool) -> dict[int, int]:
     """The index of the point for each joint that has one."""
-    found: dict[int, int | None] = {j.PELVIS: points.index(_PELVIS), j.HEAD: points.index("head")}
+    found: dict[int, int | None] = {j.PELVIS: points.index(PELVIS_NAMES), j.HEAD: points.index("head")}
     for side in SIDES:
-        for joint, names in _LIMB_NAMES.items():
-            free = [index for index in points.indices(names, side) if index not in found.values()]
-            if is_rig and joint in ("hand", "foot"):
-                free += points.indices("footendsite" if joint == "foot" else "handendsite", side)
-            found[j.JOINT_INDEX[f"{side}_{joint}"]] = free[0] if free else None
+        options = {j.JOINT_INDEX[f"{side}_{joint}"]: points.indices(names, side) for joint, names in LIMB_NAMES.items()}
+        for joint, tip in (("hand", "handendsite"), ("foot", "footendsite")) if is_rig else ():
+            options[j.JOINT_INDEX[f"{side}_{joint}"]] += points.indices(tip, side)
+        for root in (j.JOINT_INDEX[f"{side}_shoulder"], j.JOINT_INDEX[f"{side}_hip"]):
+            found |= _limb(points, root, options)
 
     def between(start: list[int], end: int, share: float) -> np.ndarray:
         at = [
@@ -48,6 +54,11 @@ def match_joints(points: NamedPoints, is_rig: bool) -> dict[int, int]:
     base_of_neck = between([j.LEFT_SHOULDER, j.RIGHT_SHOULDER], j.HEAD, 0.4)
     found[j.NECK] = _nearest(points, _NECK, base_of_neck) if is_rig else points.index(_NECK)
     found[j.SPINE] = _nearest(points, _SPINE, between([j.LEFT_HIP, j.RIGHT_HIP], j.NECK, 0.45))
+    if (spine := found[j.SPINE]) is not None:
+        neck = between([j.LEFT_SHOULDER, j.RIGHT_SHOULDER], j.HEAD, 0.2)
+        trunk = _distance(neck, between([j.LEFT_HIP], j.RIGHT_HIP, 0.5))
+        if _distance(neck, points.positions[:, spine]) < _NECK_REGION * trunk:
+            found[j.SPINE] = None
     return {joint: index for joint, index in found.items() if index is not None}
 
 
@@ -61,8 +72,26 @@ def ends_its_bone(points: NamedPoints) -> bool:
     return points.index("hipcenter spinebase") is not None
 
 
-def _nearest(points: NamedPoints, names: str, target: np.ndarray) -> int | None:
-    def distance(index: int) -> float:
-        return known_median(np.linalg.norm(points.positions[:, index] - target, axis=1), np.inf)
+def _limb(points: NamedPoints, root: int, options: dict[int, list[int]]) -> dict[int, int | None]:
+    """The best-named points that have a limb's proportions, which a helper bone at the pelvis or chest does not."""
+    sample = some_frames(points.positions, 100)
 
-    return min(points.indices(names), key=distance, default=None)
+    def is_limb(start: int, middle: int, end: int) -> bool:
+        upper, lower = _distance(sample[:, start], sample[:, middle]), _distance(sample[:, middle], sample[:, end])
+        return _UPPER_OVER_LOWER[0] * lower < upper < _UPPER_OVER_LOWER[1] * lower
+
+    chosen: list[int | None] = []
+    chosen += next((each for each in product(*(options[root + step] for step in range(3))) if is_limb(*each)), ())
+    for joint in range(root + len(chosen), root + 4):
+        # A name that two joints share, such as "leg", is the lower one's unless that has another.
+        taken = [*chosen, *(options[joint + 1][:1] if joint == root else [])]
+        chosen.append(next((index for index in options[joint] if index not in taken), None))
+    return dict(enumerate(chosen, root))
+
+
+def _distance(one: np.ndarray, other: np.ndarray, default: float = np.nan) -> float:
+    return known_median(np.linalg.norm(one - other, axis=1), default)
+
+
+def _nearest(points: NamedPoints, names: str, target: np.ndarray) -> int | None:
+    return min(points.indices(names), key=lambda k: _distance(points.positions[:, k], target, np.inf), default=None)
