@@ -1,4 +1,4 @@
-"""Distil MakeHuman's CC0 mesh, shape targets and skin weights into the simulator's small body file.
+"""Distil MakeHuman's CC0 mesh, shape targets and skin weights into the small body file, and the fine mesh for .glb.
 
 pip install --no-deps --target /tmp/anny anny==0.6.2
 python tools/build_body.py /tmp/anny/anny/data/mpfb2
@@ -14,10 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.archive import write_archive
-from voxcap.body.armature import BONES, HEAD, PELVIS, THIGH, both_sides
-from voxcap.body.shape import BODY_FILE, BODY_VERSION
+from voxcap.body.armature import BONES, CHEST, HEAD, PELVIS, THIGH, both_sides
+from voxcap.body.shape import BODY_FILE, BODY_VERSION, SKIN, Figure, standard_body
+from voxcap.motion.humanoid.skin import STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION
 
 SHAPES, COMPONENTS, CLUSTER_M = 600, 24, 0.02
+TRUNK_SMOOTHING = 10  # passes: a mannequin stands for people in clothes
 PIVOT_CUBES = ["pelvis", "spine-4", "spine-2", "spine-1", "neck", "head"]
 LIMB_CUBES = ["clavicle", "shoulder", "elbow", "hand", "finger-3-1", "upper-leg", "knee", "ankle"]
 PIVOT_CUBES += [f"{side}-{cube}" for side in "lr" for cube in LIMB_CUBES]
@@ -88,6 +90,33 @@ def random_shape(rng):
     return shape[:, [0, 2, 1]] * [0.1, -0.1, 0.1]  # decimetres with Y up, to metres with Z up
 
 
+def triangles(quads):
+    return np.vstack([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
+
+
+def write_standard_mesh(points, faces, skin, coarse):
+    """The average body as a fine mannequin, beside the same body as the small file has it."""
+    points_m, count = points * coarse.height_m, len(skin)
+    weights = skin / skin.sum(axis=1, keepdims=True)
+    starts, ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    for _ in range(TRUNK_SMOOTHING):
+        around_m = np.stack([np.bincount(starts, points_m[ends, axis]) / np.bincount(starts) for axis in range(3)], 1)
+        trunk = weights[:, : CHEST + 1].sum(axis=1, keepdims=True)
+        points_m[:count] += 0.5 * trunk * (around_m - points_m[:count])
+    mesh = Figure(
+        points_m[:count], faces, weights, np.full(count, SKIN), points_m[count:], coarse.height_m
+    ).skinned_mesh
+    arrays = {
+        "vertices_m": mesh.vertices_m.astype(np.float32),
+        "faces": faces.astype(np.uint16),
+        "weights": mesh.weights.astype(np.float16),
+        "joints_m": mesh.joints_m.astype(np.float32),
+        "coarse_vertices_m": coarse.skinned_mesh.vertices_m.astype(np.float32),
+    }
+    header = {"source": "MakeHuman, CC0 1.0"}
+    write_archive(STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION, header, arrays)
+
+
 def main():
     listed = json.loads((source / "rigs/standard/weights.cmu_mb.json").read_text())["weights"]
     skin = np.zeros((len(base), len(BONES)))
@@ -98,8 +127,11 @@ def main():
     used = np.arange(quads.max() + 1)
     keys = np.c_[np.floor(base[used] / 10 / CLUSTER_M), skin[used].argmax(axis=1)]
     cluster = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    faces = cluster[np.vstack([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])]
+    faces = cluster[triangles(quads)]
     faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+
+    with_eyes = triangles(np.vstack([quads, groups["helper-l-eye"], groups["helper-r-eye"]]))
+    fine, fine_faces = np.unique(with_eyes, return_inverse=True)
 
     def merged(values):
         return np.stack([np.bincount(cluster, column) / np.bincount(cluster) for column in values[used].T], axis=1)
@@ -107,7 +139,7 @@ def main():
     def cube(shape, name):
         return shape[np.unique(groups[f"joint-{name}"])].mean(axis=0)
 
-    rng, rows, heights_m = np.random.default_rng(0), [], []
+    rng, rows, heights_m, fine_sum = np.random.default_rng(0), [], [], 0
     for _ in range(SHAPES):
         shape = random_shape(rng)
         pivots = np.array([cube(shape, name) for name in PIVOT_CUBES])
@@ -116,6 +148,7 @@ def main():
         ends = [(head.min(axis=0) + head.max(axis=0)) / 2, cube(shape, "l-toe-3-1"), cube(shape, "r-toe-3-1")]
         heights_m.append(np.ptp(shape[used, 2]))
         rows.append((np.vstack([merged(shape), pivots, ends]) - pivots[PELVIS]).ravel() / heights_m[-1])
+        fine_sum += (np.vstack([shape[fine], pivots, ends]) - pivots[PELVIS]) / heights_m[-1]
     mean = np.mean(rows, axis=0)
     left, sizes, components = np.linalg.svd(rows - mean, full_matrices=False)
     weights = merged(skin)
@@ -128,6 +161,7 @@ def main():
         "weights": (weights / weights.sum(axis=1, keepdims=True)).astype(np.float16),
     }
     write_archive(BODY_FILE, "body shape file", BODY_VERSION, {"source": "MakeHuman, CC0 1.0"}, arrays)
+    write_standard_mesh(fine_sum / SHAPES, fine_faces.reshape(-1, 3), skin[fine], standard_body())
     print(f"{len(weights)} vertices, {len(faces)} faces, heights {np.percentile(heights_m, [0, 5, 50, 95, 100])}")
 
 

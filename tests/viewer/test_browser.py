@@ -62,7 +62,8 @@ def coloured_pixels(page):
 def test_a_take_plays_pauses_scrubs_and_saves_voxels(browser):
     with page_of(browser, "view", simulated_take(), "--frame", 1) as page:
         page.get_by_text("1.033 s").wait_for()
-        wait_until(lambda: coloured_pixels(page) > 1500, PATIENCE_S)
+        page.get_by_role("checkbox", name="Body").uncheck()
+        wait_until(lambda: coloured_pixels(page) > 300, PATIENCE_S)
         page.get_by_role("slider").press("End")
         page.get_by_text(f"{1 + (FRAMES - 1) / 30:.3f} s").wait_for()
         with page.expect_download() as download:
@@ -95,4 +96,6 @@ def test_live_shows_rate_latency_and_a_stopped_sensor(browser, tmp_path):
         page.get_by_text(re.compile(r"[\d.]+ fps, latency \d+ ms")).wait_for()
         page.get_by_text(f"Sensor {names[2]} has stopped").wait_for()
         page.get_by_text("People: 1").wait_for()
+        page.get_by_role("checkbox", name="Body").uncheck()
+        page.get_by_role("checkbox", name="Voxels").check()
         wait_until(lambda: coloured_pixels(page) > 1500, PATIENCE_S)

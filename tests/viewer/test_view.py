@@ -1,13 +1,20 @@
 import numpy as np
 import pytest
+from motion.fitted_body import fitted
 from viewer.viewer_kit import FRAMES, simulated_take
 
 from voxcap.capture.takes.take import open_take
+from voxcap.motion.frames import skeletons_by_frame
 from voxcap.motion.io import read_person
-from voxcap.motion.joints import HEAD
+from voxcap.motion.joints import HEAD, LEFT_WRIST
+from voxcap.motion.rotations import unit
 from voxcap.pose.model import load_model
 from voxcap.pose.parts import PARTS
+from voxcap.simulation.sensors import random_rig
+from voxcap.viewer.body_surface import posed_surface
 from voxcap.viewer.colours import PART_COLOURS
+from voxcap.viewer.first_camera import first_camera_m
+from voxcap.viewer.picture import draw_body
 from voxcap.viewer.take_view import TrackedTake
 from voxcap.viewer.voxel_cloud import ply_bytes
 
@@ -32,6 +39,28 @@ def test_scrubbing_back_gives_the_same_frame_again():
     (first,) = tracked.at(1)[1]
     assert tracked.at(3)[1][0].time_s > first.time_s
     assert tracked.at(1)[1][0].positions_m == pytest.approx(first.positions_m, nan_ok=True)
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 6])
+def test_the_first_camera_has_no_sensor_before_the_person_or_in_its_face(count):
+    rng, centre_m = np.random.default_rng(count), np.array([0, 0, 0.9])
+    for _ in range(10):
+        sensors_m = np.array([sensor.position_m for sensor in random_rig(count, "tof", rng).sensors])
+        sensors_m[0] = first_camera_m(centre_m, 2.5, np.empty((0, 3)))  # just where it would otherwise be
+        camera_m = first_camera_m(centre_m, 2.5, sensors_m)
+        ranges_m = np.linalg.norm(sensors_m - camera_m, axis=1)
+        off_axis_deg = np.degrees(np.arccos((sensors_m - camera_m) @ unit(centre_m - camera_m) / ranges_m))
+        assert ranges_m.min() > 0.4 and (off_axis_deg > np.where(ranges_m < 1.5, 55, 12)).all()
+
+
+def test_a_body_is_drawn_without_the_bones_that_were_not_found():
+    [skeleton] = next(skeletons_by_frame([fitted(1)[0]]))
+    whole = draw_body(skeleton)
+    assert 0.1 < (whole[..., 0] > whole[..., 2] + 20.0).mean() < 0.5  # the body is blue
+    skeleton.positions_m[LEFT_WRIST : LEFT_WRIST + 2] = np.nan
+    vertices_m, faces = posed_surface(skeleton, skeleton.mesh)
+    assert np.isfinite(vertices_m).all() and not skeleton.mesh.weights[faces, LEFT_WRIST].any()
+    assert 0.9 < len(faces) / len(skeleton.mesh.faces) < 1 and draw_body(skeleton).shape[0] == whole.shape[0]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The page in the browser: a floor, the sensors, voxels and skeletons."""
+"""The page in the browser: a floor, the sensors, voxels, bodies and skeletons."""
 
 import contextlib
 import html
@@ -16,6 +16,8 @@ from voxcap.motion.joints import JOINTS, PARENTS
 from voxcap.motion.rotations import to_quaternions
 from voxcap.motion.skeleton import Skeleton
 from voxcap.simulation.sensors import middle_of
+from voxcap.viewer.body_surface import body_colour, posed_surface
+from voxcap.viewer.first_camera import FIELD_OF_VIEW_RAD, first_camera_m
 
 HOST = "127.0.0.1"
 DEFAULT_PORT = 8080
@@ -23,6 +25,7 @@ _SENSOR_COLOUR, _SILENT_COLOUR = (150, 160, 175), (255, 60, 60)
 _SIDE_COLOURS = {"left": (255, 140, 40), "right": (60, 170, 255)}
 _JOINT_COLOURS = np.array([_SIDE_COLOURS.get(name.split("_")[0], (240, 240, 240)) for name in JOINTS], np.uint8)
 _SAMPLED_VOXEL_M, _DENSE_VOXEL_M = 0.013, 0.007  # as drawn: the skeleton must show through
+_BODY_OPACITY = 0.75  # the skeleton must show through
 _MOST_SAMPLED = 5000
 _NO_POINTS = np.empty((0, 3), np.float32), np.empty((0, 3), np.uint8)
 
@@ -48,7 +51,11 @@ class BrowserScene:
         scene.set_up_direction("+z")
         scene.configure_default_lights(enabled=False, cast_shadow=False)
         scene.configure_environment_map(None)
-        self.server.initial_camera.position = centre_m + distance_m * np.array([0.24, -0.93, 0.28])
+        scene.add_light_hemisphere("/sky", ground_color=(90, 90, 100), intensity=1.6, position=(0, 0, 1))
+        sensors_m = np.reshape([sensor.position_m for sensor in rig.sensors] if rig else [], (-1, 3))
+        camera_m = first_camera_m(np.asarray(centre_m, float), distance_m, sensors_m)
+        scene.add_light_directional("/lamp", intensity=1.6, position=camera_m - centre_m + (0, 0, 1))
+        self.server.initial_camera.position, self.server.initial_camera.fov = camera_m, FIELD_OF_VIEW_RAD
         self.server.initial_camera.look_at = np.asarray(centre_m, float)
         scene.add_grid(
             "/floor",
@@ -66,6 +73,7 @@ class BrowserScene:
         }
         self._bones = scene.add_line_segments("/bones", np.empty((0, 2, 3)), np.empty((0, 2, 3), np.uint8))
         self._bones.thickness = 0.022
+        self._bodies: dict[int, Any] = {}
         gui.add_html(_paragraph(title, bold=True))
         self._status = gui.add_html("")
 
@@ -76,8 +84,8 @@ class BrowserScene:
                 f"/sensor{index}",
                 fov=2 * math.atan(sensor.height / 2 / sensor.fy),
                 aspect=sensor.width / sensor.height,
-                scale=0.2,
-                thickness=0.008,
+                scale=0.13,
+                thickness=0.006,
                 color=_SENSOR_COLOUR,
                 wxyz=to_quaternions(sensor.world_from_sensor[None, :3, :3])[0],
                 position=sensor.position_m,
@@ -101,6 +109,8 @@ class BrowserScene:
         skeletons: Sequence[Skeleton],
         voxels: tuple[np.ndarray, np.ndarray] | None = None,
         depth: tuple[np.ndarray, np.ndarray] | None = None,
+        *,
+        bodies: bool = True,
     ) -> None:
         """Replace what is shown. `voxels` and `depth` are points in metres, and their colours."""
         positions_m = np.reshape([skeleton.positions_m for skeleton in skeletons], (-1, len(JOINTS), 3))
@@ -116,6 +126,25 @@ class BrowserScene:
                 self._clouds[name].points, self._clouds[name].colors = cloud or _NO_POINTS
             self._bones.points = bones_m[whole].astype(np.float32)
             self._bones.colors = np.repeat(colours[:, 1:][whole][:, None], 2, axis=1)
+            self._show_bodies(skeletons if bodies else ())
+
+    def _show_bodies(self, skeletons: Sequence[Skeleton]) -> None:
+        surfaces = {each.person: posed_surface(each, each.mesh) for each in skeletons if each.mesh is not None}
+        for person in self._bodies.keys() - surfaces.keys():
+            self._bodies.pop(person).remove()
+        for person, (vertices_m, faces) in surfaces.items():
+            if person in self._bodies:  # viser sends only what has changed
+                self._bodies[person].vertices, self._bodies[person].faces = vertices_m, faces
+            else:
+                self._bodies[person] = self.server.scene.add_mesh_simple(
+                    f"/body{person}",
+                    vertices_m,
+                    faces,
+                    color=body_colour(person),
+                    opacity=_BODY_OPACITY,
+                    cast_shadow=False,
+                    receive_shadow=False,
+                )
 
     def show_status(self, lines: Sequence[str], silent: Collection[str] = ()) -> None:
         """Plain text in the panel. Sensors named in `silent` turn red."""

@@ -21,7 +21,8 @@ class LiveView:
 
     def __init__(self, scene: BrowserScene, streams: SensorStreams, report: LiveReport) -> None:
         self._scene, self._streams, self._report = scene, streams, report
-        self._show_voxels = scene.server.gui.add_checkbox("Voxels", True)
+        self._show_bodies = scene.server.gui.add_checkbox("Body", True)
+        self._show_voxels = scene.server.gui.add_checkbox("Voxels", False)
         self._newest: tuple[Sequence[Skeleton], Sequence[LabelledVoxels]] | None = None
         self._offered_s = 0.0
         self._watched = self._closed = False
@@ -49,7 +50,7 @@ class LiveView:
             if self._wake.wait(_STATUS_EVERY_S) and self._newest is not None:
                 self._wake.clear()
                 skeletons, voxels = self._newest
-                self._scene.show(skeletons, coloured_points(voxels))
+                self._scene.show(skeletons, coloured_points(voxels), bodies=self._show_bodies.value)
                 people = len(skeletons)
             if time.perf_counter() - status_s >= _STATUS_EVERY_S:
                 status_s, self._watched = time.perf_counter(), self._scene.watched

@@ -74,15 +74,17 @@ def play_take(
         voxels = None
         if tracked is not None and detail.value != "None":
             voxels = coloured_points(tracked.voxels(index, dense=detail.value == "All"))
-        scene.show(skeletons, voxels, _depth_cloud(take, frames) if show_depth.value else None)
+        depth = _depth_cloud(take, frames) if show_depth.value else None
+        scene.show(skeletons, voxels, depth, bodies=show_bodies.value)
         absent = [name for name in take.rig.names if name not in frames.depth]
         people = "Not calibrated, so not tracked" if tracked is None else f"People: {len(skeletons)}"
         scene.show_status([f"{frames.time_s:.3f} s", people], absent)
 
     player, gui = Player(scene, take.times_s, draw, start), scene.server.gui
-    detail = gui.add_dropdown("Voxels", ("Sample", "All", "None"), visible=tracked is not None)
+    show_bodies = gui.add_checkbox("Body", True, visible=tracked is not None)
+    detail = gui.add_dropdown("Voxels", ("None", "Sample", "All"), visible=tracked is not None)
     show_depth = gui.add_checkbox("Depth points", tracked is None)
-    for control in (detail, show_depth):
+    for control in (show_bodies, detail, show_depth):
         control.on_update(lambda _: player.redraw())
 
     def save(client: Any) -> None:

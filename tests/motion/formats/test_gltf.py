@@ -5,11 +5,13 @@ import pytest
 from motion.fitted_body import degrees_between, fitted
 from motion.glb_kit import Glb, validator_messages
 from motion.made_up_body import dancer
+from scipy.spatial import KDTree
 
+from voxcap.body.shape import standard_body
 from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
 from voxcap.motion.frames import skeletons_by_frame
-from voxcap.motion.humanoid.skin import standard_mesh
+from voxcap.motion.humanoid.skin import refined, standard_mesh
 from voxcap.motion.writing import skeleton_writer, write_motion
 
 
@@ -44,16 +46,22 @@ def test_the_fitted_body_moves_as_the_person_did(tmp_path):
     glb = written(tmp_path, motion)
     rest = glb.bones(None)
     for row in (0, 5, 11):
-        errors_m = np.linalg.norm(glb.vertices_m(row / 30) - true_m[row], axis=1)
-        assert errors_m.mean() < 0.004 and errors_m.max() < 0.04
+        errors_m = KDTree(glb.vertices_m(row / 30)).query(true_m[row])[0]  # the file's mesh is finer
+        assert np.median(errors_m) < 0.005 and errors_m.max() < 0.03
         bones = glb.bones(row / 30)
         for name, joint in (("Hips", j.PELVIS), ("Head", j.HEAD), ("LeftForeArm", j.LEFT_ELBOW)):
             turn = bones[name][:3, :3] @ rest[name][:3, :3].T
             assert degrees_between(turn, motion.world_from_bone[row, joint]) < 0.1
 
 
+def test_the_fine_mesh_belongs_to_the_body_that_is_fitted():
+    """After a change to the body file, tools/build_body.py makes both anew."""
+    assert np.abs(refined(standard_body().skinned_mesh).vertices_m - standard_mesh().vertices_m).max() < 0.002
+
+
 def test_a_stream_of_frames_is_written_with_the_last_body(tmp_path):
     motion = fitted()[0]
+    motion = replace(motion, mesh=refined(motion.mesh))
     with skeleton_writer(tmp_path / "a.glb") as writer:
         for [skeleton] in skeletons_by_frame([motion]):
             writer.add([replace(skeleton, mesh=standard_mesh()) if skeleton.frame < 5 else skeleton])

@@ -12,7 +12,7 @@ from voxcap.motion.formats.gltf_file import GltfFile, appended
 from voxcap.motion.humanoid.fit import Humanoid, fit_humanoid, measured_rotations
 from voxcap.motion.humanoid.gaps import complete_enough, report_gaps
 from voxcap.motion.humanoid.rig import CHILD_OF, PARENT_OF
-from voxcap.motion.humanoid.skin import distinct_faces, reshaped, rig_weights, standard_mesh, vertex_normals
+from voxcap.motion.humanoid.skin import refined, reshaped, rig_weights, standard_mesh, vertex_normals
 from voxcap.motion.rotations import WORLD_FROM_UP, swung, to_quaternions
 from voxcap.motion.skeleton import Motion, SkinnedMesh
 from voxcap.motion.standard_body import known_median
@@ -25,7 +25,7 @@ _BONES_A_VERTEX = 4  # all that every engine reads
 _BALL_ABOVE_SOLE_M = 0.023
 _STILL_M = 0.0005  # a bone that slides less than this on its parent is given rotations alone
 _LONGEST_BRIDGE_S = 1.0  # someone who is lost for longer is hidden meanwhile
-_COLOURS = ((0.62, 0.42, 0.28), (0.22, 0.40, 0.62), (0.30, 0.52, 0.30), (0.52, 0.30, 0.52))  # linear RGB
+_COLOURS = ((0.30, 0.46, 0.68), (0.26, 0.55, 0.30), (0.55, 0.30, 0.58), (0.70, 0.60, 0.12))  # linear RGB
 
 
 def write_glb(path: Path, motions: Sequence[Motion]) -> None:
@@ -57,7 +57,7 @@ def write_glb(path: Path, motions: Sequence[Motion]) -> None:
 def _rig_and_mesh(motion: Motion, step_s: float) -> tuple[Humanoid, SkinnedMesh]:
     rest_m = None if motion.mesh is None else motion.mesh.joints_m
     rig = fit_humanoid(motion.positions_m, measured_rotations(motion), step_s, rest_m=rest_m, stretch=True)
-    return rig, motion.mesh or reshaped(standard_mesh(), rig.rest_m)
+    return rig, reshaped(standard_mesh(), rig.rest_m) if motion.mesh is None else refined(motion.mesh)
 
 
 class _Armature:
@@ -90,15 +90,14 @@ class _Armature:
     def add_skin(self, mesh: SkinnedMesh, colour: tuple[float, float, float]) -> None:
         file, document = self._file, self._file.document
         vertices_m = (mesh.vertices_m + self._pelvis_m) @ _FILE_FROM_WORLD.T
-        faces = distinct_faces(mesh.faces)
         bones, weights = _heaviest(rig_weights(mesh))
-        arrays = {"POSITION": vertices_m, "NORMAL": vertex_normals(vertices_m, faces)}
+        arrays = {"POSITION": vertices_m, "NORMAL": vertex_normals(vertices_m, mesh.faces)}
         arrays |= {"JOINTS_0": bones, "WEIGHTS_0": weights}
         finish = gltf.PbrMetallicRoughness(baseColorFactor=[*colour, 1], metallicFactor=0, roughnessFactor=0.7)
-        material = gltf.Material(name=self._name, pbrMetallicRoughness=finish, doubleSided=True)
+        material = gltf.Material(name=self._name, pbrMetallicRoughness=finish)
         primitive = gltf.Primitive(
             attributes=gltf.Attributes(**{key: file.add_array(arrays[key], gltf.ARRAY_BUFFER) for key in arrays}),
-            indices=file.add_array(faces.astype(np.uint32).ravel(), gltf.ELEMENT_ARRAY_BUFFER),
+            indices=file.add_array(mesh.faces.astype(np.uint32).ravel(), gltf.ELEMENT_ARRAY_BUFFER),
             material=appended(document.materials, material),
         )
         starts_m, node_from_mesh = {"": np.zeros(3)}, np.tile(np.eye(4), (len(PARENT_OF), 1, 1))

@@ -1,10 +1,11 @@
-"""The surface that the rig moves: a standard body for people who come without one, and its weights on the rig."""
+"""The surface that the rig moves: one fine mesh, shaped to a fitted body or to a person's bones."""
 
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from voxcap.archive import read_archive
 from voxcap.motion import joints as j
@@ -17,15 +18,22 @@ STANDARD_MESH_FILE = Path(__file__).with_name("standard_mesh.zip")
 STANDARD_MESH_KIND, STANDARD_MESH_VERSION = "standard mesh", 1
 
 _HIPS, _SHOULDERS = [j.LEFT_HIP, j.RIGHT_HIP], [j.LEFT_SHOULDER, j.RIGHT_SHOULDER]
+_NEIGHBOURS, _FADE = 12, 4.0  # coarse vertices that move a fine one; the farthest counts 2% of one at no distance
+_OTHER_BONE_M = 0.05
 _WIDTH_RANGE = (0.85, 1.15)  # of the trunk, for its size: skeletons disagree more on where shoulders are than people do
 
 _SHORTEST_NECK = 0.85  # of the usual height from shoulders to head: some skeletons put the head at the chin
 
 
 @cache
+def _stored() -> dict[str, np.ndarray]:
+    return read_archive(STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION, 10_000_000)[1]
+
+
+@cache
 def standard_mesh() -> SkinnedMesh:
-    """An unclothed body of average build, 1.7 m tall."""
-    arrays = read_archive(STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION, 10_000_000)[1]
+    """A mannequin of average build, 1.7 m tall."""
+    arrays = _stored()
     weights = arrays["weights"].astype(float)
     return SkinnedMesh(
         vertices_m=arrays["vertices_m"].astype(float),
@@ -35,6 +43,24 @@ def standard_mesh() -> SkinnedMesh:
     )
 
 
+def refined(mesh: SkinnedMesh) -> SkinnedMesh:
+    """The standard mesh in the shape of a tracker's, which is too coarse for a face or fingers. Others stay as is."""
+    fine, coarse_m = standard_mesh(), _stored()["coarse_vertices_m"]
+    if mesh.vertices_m.shape != coarse_m.shape:
+        return mesh
+    size = _size_ratio(mesh.joints_m, fine.joints_m)
+    # The bones' weights count as distance too, so that one thigh does not take the shape of the other.
+    tree = KDTree(np.hstack([coarse_m, _OTHER_BONE_M * mesh.weights]))
+    gaps_m, nearest = tree.query(np.hstack([fine.vertices_m, _OTHER_BONE_M * fine.weights]), _NEIGHBOURS)
+    shares = np.exp(-_FADE * (gaps_m / gaps_m[:, -1:]) ** 2)
+    shifts_m = np.einsum("vk,vka->va", shares / shares.sum(1)[:, None], (mesh.vertices_m - size * coarse_m)[nearest])
+    return replace(fine, vertices_m=size * fine.vertices_m + shifts_m, joints_m=mesh.joints_m)
+
+
+def _size_ratio(joints_m: np.ndarray, other_m: np.ndarray) -> float:
+    return (body_size(joints_m[None]) or 1.0) / (body_size(other_m[None]) or 1.0)
+
+
 def reshaped(mesh: SkinnedMesh, rest_m: np.ndarray) -> SkinnedMesh:
     """The mesh stretched to another person's T-pose, `rest_m` (20, 3).
 
@@ -42,7 +68,7 @@ def reshaped(mesh: SkinnedMesh, rest_m: np.ndarray) -> SkinnedMesh:
     and hand joints in very different places.
     """
     old_m = mesh.joints_m
-    size = (body_size(rest_m[None]) or 1.0) / (body_size(old_m[None]) or 1.0)
+    size = _size_ratio(rest_m, old_m)
 
     def stretch(old_from: np.ndarray, old_to: np.ndarray, new_from: np.ndarray, new_to: np.ndarray) -> np.ndarray:
         along = old_to - old_from
@@ -90,11 +116,6 @@ def rig_weights(mesh: SkinnedMesh) -> np.ndarray:
     for side, sign in (("Left", 1), ("Right", -1)):
         share("Spine1", f"{side}Shoulder", ramp(sign * outwards, 0.3, 0.9) * ramp(up_the_trunk, 0.75, 0.95))
     return np.column_stack([weights[name] for name in PARENT_OF])
-
-
-def distinct_faces(faces: np.ndarray) -> np.ndarray:
-    """(F, 3) without faces that lie on another, as where a finger is one layer thin. Renderers draw those black."""
-    return faces[np.sort(np.unique(np.sort(faces, axis=1), axis=0, return_index=True)[1])]
 
 
 def vertex_normals(vertices_m: np.ndarray, faces: np.ndarray) -> np.ndarray:
