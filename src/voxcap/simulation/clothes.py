@@ -11,16 +11,25 @@ from voxcap.simulation.solids import Mesh, blob, circle, joined, tube
 
 _TORSO = [arm.LUMBAR, arm.THORAX, arm.CHEST, *arm.both_sides(arm.CLAVICLE)]
 _LEGS = [arm.PELVIS, *arm.both_sides(arm.THIGH, arm.SHIN)]
+OUTFITS = ("any", "trousers", "skirt", "coat")
+REFLECTOR = SHOES + 1  # the material of straps and markers, which dazzle a sensor
 
 
-def dress(body: Figure, rng: np.random.Generator) -> Figure:
+def dress(body: Figure, rng: np.random.Generator, outfit: str = "any") -> Figure:
+    """Random clothes and hair. The outfit may ask for a long skirt, a long coat, or neither."""
     figure = _pad(body, rng)
     at, size = body.landmarks_m, body.height_m / 1.7
-    if rng.random() < 0.55:  # an untucked shirt, a jacket, or now and then a coat
-        hem_m = rng.uniform(-0.17, 0.08) if rng.random() < 0.85 else rng.uniform(-0.5, -0.2)
+    if outfit == "coat":
+        top_m, hem_m = at[arm.UPPER_ARM, 2] - 0.08 * size, rng.uniform(-0.6, -0.35) * size
+        figure = _drape(figure, top_m, hem_m, rng.uniform(0.02, 0.05), rng.uniform(0.02, 0.1), TOP, rng)
+    elif rng.random() < 0.55:  # an untucked shirt, a jacket, or now and then a coat
+        hem_m = rng.uniform(-0.17, 0.08) if rng.random() < 0.85 or outfit != "any" else rng.uniform(-0.5, -0.2)
         top_m = at[arm.UPPER_ARM, 2] - 0.08 * size
         figure = _drape(figure, top_m, hem_m * size, rng.uniform(0, 0.05), rng.uniform(-0.02, 0.1), TOP, rng)
-    if rng.random() < 0.1:
+    if outfit == "skirt":
+        hem_m = at[arm.FOOT, 2] * rng.uniform(0.7, 0.95)
+        figure = _drape(figure, at[arm.LUMBAR, 2], hem_m, 0.01, rng.uniform(0.05, 0.2), TROUSERS, rng)
+    elif outfit == "any" and rng.random() < 0.1:
         figure = _drape(
             figure, at[arm.LUMBAR, 2], rng.uniform(-0.7, -0.25) * size, 0.01, rng.uniform(0, 0.17), TROUSERS, rng
         )
@@ -51,6 +60,25 @@ def dress(body: Figure, rng: np.random.Generator) -> Figure:
         radii_m = list(rng.uniform([0.043, 0.125, 0.035], [0.06, 0.15, 0.055]))
         for foot, ball in ((arm.FOOT + arm.LEFT, arm.LEFT_BALL), (arm.FOOT + arm.RIGHT, arm.RIGHT_BALL)):
             wear(foot, SHOES, at[foot] + (at[ball] - at[foot]) * [0.45, 0.45, 0.85], radii_m, radii_m)
+    return figure
+
+
+def with_reflectors(figure: Figure, rng: np.random.Generator) -> Figure:
+    """Straps round the limbs and markers on the body, as a mocap lab puts them on."""
+    at, skin_m, weights = figure.landmarks_m, figure.vertices_m, figure.weights
+    for bone in arm.both_sides(arm.UPPER_ARM, arm.FOREARM, arm.THIGH, arm.SHIN):
+        if rng.random() < 0.75:
+            axes = arm.frame_along(at[bone + 1] - at[bone], np.array([0, 1.0, 0]))
+            centre_m = at[bone] + rng.uniform(0.4, 0.8) * (at[bone + 1] - at[bone])
+            own_m = skin_m[weights[:, bone] > 0.5] - centre_m
+            outwards, near = circle(12)[:, :2] @ axes[:, 1:].T, np.argsort(abs(own_m @ axes[:, 0]))[:30]
+            ring_m = centre_m + outwards * ((own_m[near] @ outwards.T).max(axis=0)[:, None] + 0.006)
+            mesh = tube(ring_m + rng.uniform(0.015, 0.045) * np.array([-1, 1])[:, None, None] * axes[:, 0])
+            figure = _add(figure, mesh, np.eye(len(arm.BONES))[[bone] * len(mesh[0])], REFLECTOR)
+    for mark in rng.integers(len(at), size=24):
+        vertex = np.linalg.norm(skin_m - rng.normal(at[mark], 0.08), axis=1).argmin()
+        mesh = blob(skin_m[vertex], np.full(3, rng.uniform(0.012, 0.025)))  # the glare is larger than the marker
+        figure = _add(figure, mesh, weights[[vertex] * len(mesh[0])], REFLECTOR)
     return figure
 
 

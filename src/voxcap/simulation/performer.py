@@ -7,11 +7,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from voxcap.body import armature as arm
-from voxcap.body.shape import random_body
+from voxcap.body.shape import Figure
 from voxcap.simulation import postures
 from voxcap.simulation.clips import PoseClip
-from voxcap.simulation.clothes import dress
-from voxcap.simulation.render import Surface
+from voxcap.simulation.placement import Placement
 from voxcap.simulation.studio import random_darkness
 
 UPRIGHT_POSTURES = ("standing", "reaching", "one leg", "squatting", "bending")
@@ -19,13 +18,21 @@ _SECONDS_PER_POSTURE = 1.2
 
 
 class Performer:
-    """A random person who stays near `spot_m` (x, y) and plays a clip back and forth, or moves through postures."""
+    """Someone who plays a clip back and forth, or moves through postures.
+
+    They stay near `spot_m` (x, y), unless they `travel`: then they cross the floor as the clip did, playing its middle.
+    """
 
     def __init__(
-        self, motion: PoseClip | Sequence[str], seconds: float, spot_m: np.ndarray, rng: np.random.Generator
+        self,
+        figure: Figure,
+        motion: PoseClip | Sequence[str],
+        seconds: float,
+        spot_m: np.ndarray,
+        rng: np.random.Generator,
+        travel: bool = False,
     ) -> None:
-        self.figure = dress(random_body(rng), rng)
-        self._darkness = random_darkness(self.figure, rng)
+        self.figure, self.darkness = figure, random_darkness(figure, rng)
         self._heading, self._spot_m = arm.turn("z", rng.uniform(0, 360)), np.array([*spot_m, 0.0])
         self._manner, self._shrug = postures.random_manner(rng, wrists=0.5), rng.uniform(0.3, 1)
         self._recorded = isinstance(motion, PoseClip)
@@ -33,25 +40,29 @@ class Performer:
         at_m = self.figure.landmarks_m
         path_m = self._clip.path * np.linalg.norm(np.diff(at_m[arm.THIGH : arm.FOOT + 1], axis=0), axis=1).sum()
         rate_hz = max(len(path_m) - 1, 1) / max(self._clip.times_s[-1], 1e-3)
-        path_m[:, :2] -= gaussian_filter1d(path_m[:, :2], min(0.4 * rate_hz, len(path_m)), axis=0, mode="nearest")
+        self._start_s = max(self._clip.times_s[-1] - seconds, 0) / 2 if travel else 0.0
+        if travel:
+            played_m = path_m[abs(self._clip.times_s - self._clip.times_s[-1] / 2) <= seconds / 2 + 1 / rate_hz, :2]
+            path_m[:, :2] -= (played_m.min(axis=0) + played_m.max(axis=0)) / 2 if len(played_m) else path_m[0, :2]
+        else:
+            path_m[:, :2] -= gaussian_filter1d(path_m[:, :2], min(0.4 * rate_hz, len(path_m)), axis=0, mode="nearest")
         some = np.linspace(0, len(path_m) - 1, 30).astype(int)
         lowest_m = [self.figure.posed(self._styled(self._clip.poses[i]))[0][:, 2].min() + path_m[i, 2] for i in some]
         self._path_m = (path_m - [0, 0, np.percentile(lowest_m, 40)]) @ self._heading.T
 
-    def at(self, time_s: float) -> tuple[Surface, np.ndarray]:
-        """The surface and the true joints (20, 3)."""
-        times_s = self._clip.times_s
+    def at(self, time_s: float) -> Placement:
+        times_s, time_s = self._clip.times_s, time_s + self._start_s
         end_s = max(times_s[-1], 1e-9)
         place = np.interp(end_s - abs(time_s % (2 * end_s) - end_s), times_s, np.arange(len(times_s)))
         before, after, blend = int(place), min(int(place) + 1, len(times_s) - 1), place % 1
         eased = blend if self._recorded else blend * blend * (3 - 2 * blend)
         start, end = Rotation.from_matrix(self._clip.poses[before]), Rotation.from_matrix(self._clip.poses[after])
         pose = (start * Rotation.from_rotvec(eased * (start.inv() * end).as_rotvec())).as_matrix()
-        vertices_m, joints_m = self.figure.posed(self._styled(pose))
+        pose = self._styled(pose)
         shift_m = self._spot_m + (1 - blend) * self._path_m[before] + blend * self._path_m[after]
-        on_floor_m = -vertices_m[:, 2].min()
+        on_floor_m = -self.figure.posed(pose)[0][:, 2].min()
         shift_m[2] = max(shift_m[2], on_floor_m - 0.02) if self._recorded else on_floor_m
-        return Surface(vertices_m + shift_m, self.figure.faces, self._darkness), joints_m + shift_m
+        return Placement(self.figure, pose, shift_m)
 
     def _styled(self, pose: np.ndarray) -> np.ndarray:
         pose = pose.copy()

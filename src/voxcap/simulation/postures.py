@@ -118,19 +118,22 @@ def rest_hands(pose: np.ndarray, figure: Figure, rng: np.random.Generator) -> No
         flip = np.array([1 if side == arm.LEFT else -1, 1, 1])
         carrier = arm.THIGH + side if mark == arm.SHIN + side else arm.LANDMARK_BONES[mark]
         goal_m = at[mark] + world[carrier] @ (rng.normal(offset_m, spread_m) * flip * figure.height_m / 1.7)
-        shoulder_m, elbow_m, wrist_m = at[arm.UPPER_ARM + side : arm.HAND + side + 1]
-        upper_m, lower_m = np.linalg.norm([elbow_m - shoulder_m, wrist_m - elbow_m], axis=1)
-        reach_m = np.clip(np.linalg.norm(goal_m - shoulder_m), 0.3 * (upper_m + lower_m), 0.995 * (upper_m + lower_m))
-        elbow_way = world[arm.CHEST] @ (rng.normal([0.8, 0.3, -0.5], 0.2) * flip)
-        along, out, hinge = arm.frame_along(goal_m - shoulder_m, elbow_way).T
-        along_m = (upper_m**2 - lower_m**2 + reach_m**2) / (2 * reach_m)
-        upper = along * along_m + out * np.sqrt(max(upper_m**2 - along_m**2, 0))
-        straight = arm.frame_along(np.array([1.0, 0, 0]) * flip, np.array([0, 0, 1.0]) * flip[0])
-        world_upper, world_lower = (
-            arm.frame_along(way, hinge) @ straight.T for way in (upper, along * reach_m - upper)
-        )
-        pose[arm.UPPER_ARM + side] = world[arm.CLAVICLE + side].T @ world_upper
-        pose[arm.FOREARM + side] = world_upper.T @ world_lower
+        reach(pose, at, side, goal_m, rng.normal([0.8, 0.3, -0.5], 0.2))
+
+
+def reach(pose: np.ndarray, landmarks_m: np.ndarray, side: int, goal_m: np.ndarray, elbow_way: np.ndarray) -> None:
+    """Bring a wrist to `goal_m`, in the frame of the posed `landmarks_m`. `elbow_way` is outwards, back and up."""
+    world, flip = arm.world_rotations(pose), np.array([1 if side == arm.LEFT else -1, 1, 1])
+    shoulder_m, elbow_m, wrist_m = landmarks_m[arm.UPPER_ARM + side : arm.HAND + side + 1]
+    upper_m, lower_m = np.linalg.norm([elbow_m - shoulder_m, wrist_m - elbow_m], axis=1)
+    reach_m = np.clip(np.linalg.norm(goal_m - shoulder_m), 0.3 * (upper_m + lower_m), 0.995 * (upper_m + lower_m))
+    along, out, hinge = arm.frame_along(goal_m - shoulder_m, world[arm.CHEST] @ (elbow_way * flip)).T
+    along_m = (upper_m**2 - lower_m**2 + reach_m**2) / (2 * reach_m)
+    upper = along * along_m + out * np.sqrt(max(upper_m**2 - along_m**2, 0))
+    straight = arm.frame_along(np.array([1.0, 0, 0]) * flip, np.array([0, 0, 1.0]) * flip[0])
+    world_upper, world_lower = (arm.frame_along(way, hinge) @ straight.T for way in (upper, along * reach_m - upper))
+    pose[arm.UPPER_ARM + side] = world[arm.CLAVICLE + side].T @ world_upper
+    pose[arm.FOREARM + side] = world_upper.T @ world_lower
 
 
 def random_manner(rng: np.random.Generator, wrists: float = 1.0) -> np.ndarray:

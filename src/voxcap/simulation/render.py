@@ -13,6 +13,7 @@ from voxcap.simulation.sensors import Faults
 
 _NOISE_SIDE = 256
 _NEAREST_M = 0.3
+_FLATTEST_RAY = 0.3  # bounds a floor's error along rays that graze it
 
 
 class Surface(NamedTuple):
@@ -24,19 +25,23 @@ class Surface(NamedTuple):
 
 
 class VirtualSensor:
-    """A sensor in a square room of the given half width, with fixed furniture."""
+    """A sensor in a room of planes, as `rooms` makes them, with fixed furniture."""
 
     def __init__(
         self,
         sensor: Sensor,
         faults: Faults,
-        room_half_width_m: float,
+        room: np.ndarray,
         rng: np.random.Generator,
         furniture: Sequence[Surface] = (),
     ) -> None:
         self.sensor, self.faults = sensor, faults
-        self._room_m = _room_depth(sensor.rays, sensor.world_from_sensor, room_half_width_m)
+        self._room_m = _room_depth(sensor.rays, sensor.world_from_sensor, room)
         self._draw(furniture, self._room_m, np.zeros_like(self._room_m))
+        if faults.floor_scatter_m:
+            drop = -(sensor.rays @ sensor.world_from_sensor[2, :2] + sensor.world_from_sensor[2, 2])
+            on_floor = abs(self._room_m * drop - sensor.position_m[2]) < 1e-3
+            self._depth_per_floor_height = np.where(on_floor, -1 / drop.clip(_FLATTEST_RAY), 0).astype(np.float32)
         # Tiles of randomness, read at a random shift for each image: far cheaper than drawing it anew.
         self._noise = np.stack(
             [_smooth_noise(faults.grain_px, rng), _smooth_noise(8, rng), rng.random((_NOISE_SIDE,) * 2, np.float32)]
@@ -52,6 +57,10 @@ class VirtualSensor:
         left, top, width, height = (0, 0, *depth_m.shape[::-1]) if empty_room is None else cv2.boundingRect(mask)
         part = np.s_[max(top - 4, 0) : top + height + 4, max(left - 4, 0) : left + width + 4]
         image = np.empty(depth_m.shape, np.uint16) if empty_room is None else empty_room.copy()
+        if self.faults.floor_scatter_m:
+            self._darken_floor(
+                depth_m[part], darkness[part], self._depth_per_floor_height[part] * (mask[part] == 0), rng
+            )
         image[part] = self._spoil(depth_m[part], darkness[part], rng)
         return image, mask
 
@@ -59,6 +68,14 @@ class VirtualSensor:
         for surface in surfaces:
             pixels, z_m = self.sensor.project(surface.vertices_m)
             rasterise(pixels, np.ascontiguousarray(z_m), surface.faces, surface.darkness, depth_m, darkness)
+
+    def _darken_floor(
+        self, depth_m: np.ndarray, darkness: np.ndarray, depth_per_height: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        rows, columns = ((np.arange(size) + rng.integers(_NOISE_SIDE)) % _NOISE_SIDE for size in depth_m.shape)
+        noise = self._noise[0][rows][:, columns]
+        depth_m += depth_per_height * (self.faults.floor_offset_m + self.faults.floor_scatter_m * noise)
+        darkness[depth_per_height != 0] = self.faults.floor_loss
 
     def _spoil(self, depth_m: np.ndarray, darkness: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         faults = self.faults
@@ -83,16 +100,17 @@ def _smooth_noise(grain_px: int, rng: np.random.Generator) -> np.ndarray:
 
 
 @kernel
-def _room_depth(rays: np.ndarray, world_from_sensor: np.ndarray, half_width_m: float) -> np.ndarray:
+def _room_depth(rays: np.ndarray, world_from_sensor: np.ndarray, planes: np.ndarray) -> np.ndarray:
     depth_m = np.full(rays.shape[:2], 50, np.float32)
-    for v in range(rays.shape[0]):
-        for u in range(rays.shape[1]):
-            for axis in range(3):
-                row = world_from_sensor[axis]
-                step = row[0] * rays[v, u, 0] + row[1] * rays[v, u, 1] + row[2]
-                wall_m = (4.0 if step > 0 else 0.0) if axis == 2 else half_width_m * np.sign(step)
-                if 0 < (wall_m - row[3]) / step < depth_m[v, u]:
-                    depth_m[v, u] = (wall_m - row[3]) / step
+    for plane in planes:
+        x, y, z, eye_m = (
+            plane[0] * world_from_sensor[0] + plane[1] * world_from_sensor[1] + plane[2] * world_from_sensor[2]
+        )
+        for v in range(rays.shape[0]):
+            for u in range(rays.shape[1]):
+                step = x * rays[v, u, 0] + y * rays[v, u, 1] + z
+                if step > 0 and 0 < (plane[3] - eye_m) / step < depth_m[v, u]:
+                    depth_m[v, u] = (plane[3] - eye_m) / step
     return depth_m
 
 

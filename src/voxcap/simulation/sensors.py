@@ -1,5 +1,6 @@
 """Random rigs of sensors like the ones that people own, each with its own faults."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,8 @@ from voxcap.calibration.sensor import Sensor
 _WIDE_LENS = (0.55, -0.02, 1e-4, -5e-5, -0.002, 0.89, 0.09, -0.013)
 _TIME_OF_FLIGHT = ((640, 576, 505.0, _WIDE_LENS), (512, 424, 365.0, (0.09, -0.27, 0, 0, 0.09)))
 _STEREO = ((640, 480, 385.0, ()), (640, 480, 580.0, ()), (848, 480, 425.0, ()))
-SENSOR_KINDS = ("tof", "stereo")
+SENSOR_KINDS = ("tof", "stereo", "rippled")
+LAYOUTS = ("ring", "arc", "ceiling", "corridor")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Faults:
         edge_px: how far from an edge that happens.
         fattening_px: how far stereo matching spreads a near surface over a far one.
         holes: the share of the image lost in blotches.
+        floor_offset_m, floor_scatter_m: how much too high it reads a dark floor, and the spread of that height.
+        floor_loss: the share of that floor's readings that are lost.
     """
 
     noise_m: float
@@ -40,9 +44,15 @@ class Faults:
     fattening_px: int
     holes: float
     range_m: float
+    floor_offset_m: float = 0.0
+    floor_scatter_m: float = 0.0
+    floor_loss: float = 0.0
 
 
 def random_faults(kind: str, rng: np.random.Generator) -> Faults:
+    if kind == "rippled":  # a small stereo sensor, whose surfaces come in broad waves
+        faults = random_faults("stereo", rng)
+        return replace(faults, noise_growth=rng.uniform(0.0018, 0.0032), grain_px=int(rng.choice([8, 16])))
     stereo = kind == "stereo"
     return Faults(
         noise_m=rng.uniform(0.001, 0.003),
@@ -58,23 +68,54 @@ def random_faults(kind: str, rng: np.random.Generator) -> Faults:
     )
 
 
-def random_rig(count: int, kind: str, rng: np.random.Generator, close: bool = False) -> Rig:
-    """An uneven ring that looks at the origin. A `close` one has its sensors on their sides, under 2 m away."""
-    lenses = _STEREO if kind == "stereo" else _TIME_OF_FLIGHT
+def with_dark_floor(faults: Faults, rng: np.random.Generator) -> Faults:
+    offset_m, scatter_m, loss = rng.uniform([-0.025, 0.008, 0], [0.035, 0.025, 0.4])
+    return replace(faults, floor_offset_m=offset_m, floor_scatter_m=scatter_m, floor_loss=loss)
+
+
+def random_rig(count: int, kind: str, rng: np.random.Generator, close: bool = False, layout: str = "ring") -> Rig:
+    """Unevenly placed sensors that look at about the origin, in one of the `LAYOUTS`.
+
+    An arc stands in front of someone who faces -Y, and a corridor runs along Y. A `close` ring has its sensors on their
+    sides, under 2 m away.
+    """
+    lenses = _TIME_OF_FLIGHT if kind == "tof" else _STEREO
     width, height, focal, distortion = lenses[rng.integers(len(lenses))]
-    radius_m = rng.uniform(1.5, 1.9) if close else rng.uniform(2.3, 3.2)
-    angles = rng.uniform(0, 360) + (np.arange(count) + rng.normal(0, 0.09, count)) * 360 / count
     sensors = []
-    for index, angle in enumerate(angles):
-        up_m = rng.uniform(0.8, 1.3) if close else rng.uniform(0.8, 2.4)
-        eye_m = turn("z", angle) @ [radius_m * rng.uniform(0.9, 1.1), 0, up_m]
-        forward, down, left = frame_along(rng.normal([0, 0, 0.95], 0.07) - eye_m, np.array([0, 0, -1.0])).T
+    for index, (eye_m, target_m) in enumerate(_viewpoints(count, layout, close, rng)):
+        forward, down, left = frame_along(rng.normal(target_m, 0.07) - eye_m, np.array([0, 0, -1.0])).T
         pose = np.eye(4)
         pose[:3, :3] = np.c_[-left, down, forward] @ turn("z", 90 * close + rng.normal(0, 1.5))
         pose[:3, 3] = eye_m
         lens = {"fx": focal, "fy": focal, "cx": width / 2 - 2.5, "cy": height / 2 + 1.5, "distortion": distortion}
         sensors.append(Sensor(name=f"cam{index}", width=width, height=height, world_from_sensor=pose, **lens))  # type: ignore[arg-type]
     return Rig(tuple(sensors))
+
+
+def _viewpoints(
+    count: int, layout: str, close: bool, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Where each sensor stands, and what it looks at."""
+    target_m = np.array([0, 0, 0.95])
+    if layout == "corridor":  # pairs on opposite walls look along it, so each end is seen from one side only
+        half_width_m, half_length_m = rng.uniform([1.1, 2.0], [1.6, 2.8])
+        for index in range(count):
+            end, wall = (-1) ** index, (-1) ** ((index + 1) // 2)
+            eye_m = np.array([wall * half_width_m, end * half_length_m / (1 + index // 4), rng.uniform(1.0, 2.2)])
+            yield eye_m, target_m
+        return
+    radius_m = (
+        rng.uniform(1.5, 1.9) if close else rng.uniform(1.3, 2.2) if layout == "ceiling" else rng.uniform(2.3, 3.2)
+    )
+    if layout == "arc":
+        angles = -90 + ((np.arange(count) + 0.5) / count - 0.5) * rng.uniform(130, 220)
+    else:
+        angles = rng.uniform(0, 360) + (np.arange(count) + rng.normal(0, 0.09, count)) * 360 / count
+    for angle in angles:
+        up_m = (
+            rng.uniform(0.8, 1.3) if close else rng.uniform(2.6, 3.2) if layout == "ceiling" else rng.uniform(0.8, 2.4)
+        )
+        yield turn("z", angle) @ [radius_m * rng.uniform(0.9, 1.1), 0, up_m], target_m
 
 
 def miscalibrated(rig: Rig, error_m: float, rng: np.random.Generator) -> Rig:

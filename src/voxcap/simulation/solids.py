@@ -1,8 +1,12 @@
 """Simple meshes, for clothes and furniture."""
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from voxcap.body.armature import frame_along
 
 Mesh = tuple[np.ndarray, np.ndarray]  # vertices (V, 3) and faces (F, 3)
+_LONGEST_EDGE_M = 0.15  # a triangle is not drawn if a corner is far outside the image, so large ones would leave gaps
 
 
 def tube(rings: np.ndarray) -> Mesh:
@@ -31,6 +35,32 @@ def box(centre_m: np.ndarray, size_m: np.ndarray, sides: int = 4) -> Mesh:
     outline = circle(sides, np.pi / sides) / np.cos(np.pi / sides)
     rings = np.array([outline * width + [0, 0, z] for width, z in ((0, -1), (1, -1), (1, 1), (0, 1))])
     return tube(centre_m + rings * size_m / 2)
+
+
+def slab(centre_m: ArrayLike, size_m: ArrayLike) -> Mesh:
+    """A box made of small triangles."""
+    half_m = np.asarray(size_m) / 2
+    across, up = (int(np.ceil(2 * length_m / _LONGEST_EDGE_M)) for length_m in (half_m[:2].max(), half_m[2]))
+    corners = np.array([[1, 1, 0], [-1, 1, 0], [-1, -1, 0], [1, -1, 0]])
+    outline = np.linspace(corners, np.roll(corners, -1, axis=0), across, endpoint=False, axis=1).reshape(-1, 3)
+    lid = np.linspace(0, 1, across // 2 + 1, endpoint=False)
+    profile = [*((w, -1) for w in lid), *((1, z) for z in np.linspace(-1, 1, up + 1)), *((w, 1) for w in lid[::-1])]
+    return tube(np.asarray(centre_m) + np.array([outline * width + [0, 0, z] for width, z in profile]) * half_m)
+
+
+def rod(start_m: ArrayLike, end_m: ArrayLike, radius_m: float, sides: int = 6) -> Mesh:
+    along_m = np.subtract(end_m, start_m)
+    axes = frame_along(along_m, np.eye(3)[abs(along_m).argmin()])
+    shares = np.array([0, *np.linspace(0, 1, int(np.linalg.norm(along_m) / _LONGEST_EDGE_M) + 2), 1])
+    radii_m = np.pad(np.full(len(shares) - 2, radius_m), 1)
+    outline = circle(sides)[:, :2] @ axes[:, 1:].T
+    return tube(np.asarray(start_m) + shares[:, None, None] * along_m + radii_m[:, None, None] * outline)
+
+
+def hoop(centre_m: np.ndarray, radius_m: float, thickness_m: float) -> Mesh:
+    """A tyre on an axle along X. `thickness_m` is the radius of its section."""
+    spokes, section = np.roll(circle(18), 1, axis=1)[[*range(18), 0], None], thickness_m * circle(6)
+    return tube(centre_m + spokes * (radius_m + section[:, :1]) + section[:, 1:2] * [1, 0, 0])
 
 
 def joined(meshes: list[Mesh]) -> Mesh:
