@@ -1,41 +1,20 @@
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from motion.made_up_body import dancer, posed, save, y_up
+from motion.marked_body import marked
+from scipy.spatial.transform import Rotation
 
 from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
 from voxcap.motion.io import NoJointsError, read_markers, read_motion, read_person
 from voxcap.motion.points import Markers
+from voxcap.motion.rotations import WORLD_FROM_UP
 from voxcap.motion.writing import write_markers, write_motion
 
 FORMATS = Path(__file__).parents[2] / "formats"
-# The left side's markers: the bone that carries each, and where it is from the bone's start in the T-pose.
-ON_BONE = {
-    "ASI": (j.PELVIS, [0.125, -0.05, 0.086]),
-    "PSI": (j.PELVIS, [0.04, 0.12, 0.086]),
-    "FHD": (j.HEAD, [0.06, -0.08, 0]),
-    "BHD": (j.HEAD, [0.06, 0.08, 0]),
-    "SHO": (j.SPINE, [0.18, 0, 0.30]),
-    "ELB": (j.LEFT_SHOULDER, [0.29, 0, 0.04]),
-    "WRA": (j.LEFT_WRIST, [0, -0.04, 0]),
-    "WRB": (j.LEFT_WRIST, [0, 0.04, 0]),
-    "KNE": (j.LEFT_HIP, [0.058, 0, -0.42]),
-    "ANK": (j.LEFT_KNEE, [0.042, 0, -0.42]),
-}
-
-
-def marked(prefix=""):
-    motion, world = dancer(6)
-    placed = {}
-    for name, (bone, offset) in ON_BONE.items():
-        for side, carrier, sign in (("L", bone, 1), ("R", j.MIRRORED[bone], -1)):
-            placed[prefix + side + name] = motion.positions_m[:, carrier] + world[:, carrier] @ np.multiply(
-                offset, [sign, 1, 1]
-            )
-    positions_m = np.stack(list(placed.values()), 1)
-    return motion, Markers(names=list(placed), frames=motion.frames, times_s=motion.times_s, positions_m=positions_m)
 
 
 @pytest.mark.parametrize(("suffix", "prefix"), [(".trc", ""), (".c3d", "Subject:"), (".trc", "Subject_")])
@@ -71,19 +50,6 @@ def test_vicon_csv_with_devices_first_and_two_subjects(tmp_path):
     rows += [[51 + frame, 0, *row.ravel()] for frame, row in enumerate(both_mm)]
     first, second = read_motion(save(tmp_path / "a.csv", rows))
     assert np.allclose((second.positions_m - first.positions_m)[:, j.LEFT_KNEE], [1, 0, 0]) and first.times_s[0] == 0.5
-
-
-def test_motive_bones(tmp_path):
-    true_m = dancer(3)[0].positions_m
-    limbs = {"UArm": "shoulder", "FArm": "elbow", "Hand": "wrist", "Thigh": "hip", "Shin": "knee", "Foot": "ankle"}
-    bones = {side[0].upper() + a: j.JOINT_INDEX[f"{side}_{b}"] for side in ("left", "right") for a, b in limbs.items()}
-    bones |= {"Hip": j.PELVIS, "Neck": j.NECK, "LShoulder": j.NECK}
-    width, joints = 3 * len(bones), list(bones.values())
-    rows = [["Format Version", 1.23, "Length Units", "Centimeters", "Coordinate Space", "Global"], []]
-    rows += [["", "Type", *["Bone"] * width], ["", "Name", *(f"Jo:{name}" for name in bones for _ in "xyz")]]
-    rows += [["", "ID", *[1] * width], ["", "", *["Position"] * width], ["Frame", "Time", *"XYZ" * len(bones)]]
-    rows += [[frame, frame / 120, *(100 * y_up(true_m[frame, joints])).ravel()] for frame in range(3)]
-    assert np.allclose(read_person(save(tmp_path / "a.csv", rows)).positions_m[:, joints], true_m[:, joints])
 
 
 def test_acclaim_turns_each_bone_about_its_own_axes(tmp_path):
@@ -143,9 +109,115 @@ def test_a_mapping_however_it_was_saved(tmp_path, strange, text, encoding):
         ("head,P33", "does not have"),
         ("head,P3\nhead,P2", "second time"),
         ("a,b", "no joint"),
+        ("joint,points\n", "no joint"),
+        ("version,1\nJoint;Points\nhead;\n", "no joint"),
     ],
 )
 def test_a_wrong_mapping_says_what_is_wrong(tmp_path, strange, text, message):
     (tmp_path / "map.csv").write_text(text)
     with pytest.raises(VoxcapError, match=message):
         read_person(strange[0], mapping=tmp_path / "map.csv")
+
+
+def test_a_refusal_leaves_a_mapping_that_works_once_filled_in(tmp_path, strange, voxcap):
+    path, positions_m = strange
+    status, _, err = voxcap("convert", path, tmp_path / "out.csv")
+    template = tmp_path / "strange_mapping.csv"
+    assert status == 1 and str(template) in err and not (tmp_path / "out.csv").exists()
+    assert "# P3,1.65,middle,100" in template.read_text()
+    assert "maps no joint" in voxcap("convert", path, tmp_path / "out.csv", "--mapping", template)[2]
+
+    filled = template.read_text().replace("left_knee,\n", "left_knee,P8,P10\n")
+    # As a spreadsheet may save it again: every cell quoted, comments too.
+    template.write_text("".join('"' + '";"'.join(line.split(",")) + '"\n' for line in filled.splitlines()))
+    assert voxcap("convert", path, tmp_path / "out.csv")[0] == 1 and '"P10"' in template.read_text()
+    assert voxcap("convert", path, template, "--mapping-template")[0] == 1 and '"P10"' in template.read_text()
+    assert np.allclose(read_person(path, mapping=template).positions_m[:, j.LEFT_KNEE], positions_m[:, j.LEFT_KNEE])
+
+
+@pytest.mark.parametrize("heading_deg", [0, 70, 200])
+def test_the_template_tells_the_sides_of_a_walker_with_unknown_markers(tmp_path, voxcap, heading_deg):
+    turn = {j.PELVIS: [0, 0, np.radians(heading_deg)]}
+    ahead = np.array([np.sin(np.radians(heading_deg)), -np.cos(np.radians(heading_deg)), 0])
+    positions_m = posed(turn, np.outer(np.arange(10) / 50, ahead) + np.array([0, 0, 0.93]))[0]
+    names = [f"=P{k}" for k in range(20)]
+    markers = Markers(names=names, frames=np.arange(10), times_s=np.arange(10) / 50, positions_m=positions_m)
+    assert (
+        voxcap("convert", *write_markers(tmp_path / "a.c3d", markers), tmp_path / "m.csv", "--mapping-template")[0] == 0
+    )
+    rows = {row[0]: row[1:3] for row in (line.split(",") for line in (tmp_path / "m.csv").read_text().splitlines())}
+    assert [rows[f"# {name}"][1] for name in names] == ["middle"] * 4 + ["probably left"] * 8 + ["probably right"] * 8
+    assert rows[f"# =P{j.LEFT_KNEE}"][0] == "0.51"
+
+
+def motive_file(path, positions_m, rotations, rotation_type):
+    limbs = {"UArm": "shoulder", "FArm": "elbow", "Hand": "wrist", "Thigh": "hip", "Shin": "knee", "Foot": "ankle"}
+    bones = {side[0].upper() + a: j.JOINT_INDEX[f"{side}_{b}"] for side in ("left", "right") for a, b in limbs.items()}
+    bones |= {"Hip": j.PELVIS, "Neck": j.NECK, "LShoulder": j.NECK, "Head": j.HEAD}
+    parts = [("Rotation", axis) for axis in "XYZW"[: rotations.shape[-1]]] + [("Position", axis) for axis in "XYZ"]
+    columns = [("Bone", f"Jo:{name}", 1, *part) for name in bones for part in parts]
+    rows = [["Format Version", 1.23, "Rotation Type", rotation_type, "Length Units", "Centimeters"], []]
+    rows += [
+        [*start, *row]
+        for start, row in zip(
+            [["", "Type"], *[["", ""]] * 3, ["Frame", "Time"]], zip(*columns, strict=True), strict=True
+        )
+    ]
+    values = np.concatenate([rotations, 100 * y_up(positions_m)], -1)[:, list(bones.values())]
+    return save(path, rows + [[frame, frame / 120, *row.ravel()] for frame, row in enumerate(values)]), [
+        *bones.values()
+    ][:-1]
+
+
+@pytest.mark.parametrize("order", ["Quaternion", "XYZ", "ZXY", "yxz", "none"])
+def test_motive_bones_and_the_middle_of_the_head_with_any_rotation_type(tmp_path, order):
+    motion, world = dancer(3, extra={} if order == "none" else {j.HEAD: [0.4, 0.3, 0.5]})
+    turns = Rotation.from_matrix((WORLD_FROM_UP["y"].T @ world @ WORLD_FROM_UP["y"]).reshape(-1, 3, 3))
+    if len(order) == 3:
+        rotations = turns.as_euler(order, degrees=True)[:, np.argsort(list(order))]
+    else:
+        rotations = turns.as_quat()[:, : 0 if order == "none" else 4]
+    path, joints = motive_file(
+        tmp_path / "a.csv", motion.positions_m, rotations.reshape(3, 20, -1 if rotations.size else 0), order.upper()
+    )
+    found_m = read_person(path).positions_m
+    assert np.allclose(found_m[:, joints], motion.positions_m[:, joints])
+    assert np.allclose(found_m[:, j.HEAD], motion.positions_m[:, j.HEAD] + 0.09 * world[:, j.HEAD, :, 2])
+
+
+def qualisys_rows(markers, *, titles, clock, types):
+    names, cells = markers.names, np.nan_to_num(1000 * markers.positions_m).round(3).tolist()
+    rows = [["FILE_VERSION", "2.0.0"], ["NO_OF_FRAMES", 6], ["NO_OF_MARKERS", len(names)], ["FREQUENCY", 240]]
+    rows += [
+        ["TIME_STAMP", "2020-01-01, 10:00:00.000", 1.5],
+        ["DATA_INCLUDED", "3D"],
+        *[["EVENT", "Step", 1, 0.1]] * 50,
+    ]
+    rows += [["MARKER_NAMES", *names]]
+    parts = ["X", "Y", "Z", "Type"][: 3 + types]
+    rows += [["Frame", "Time"] * clock + [f"{name} {part}" for name in names for part in parts]] * titles
+    for frame, points in enumerate(cells):
+        start = [481 + frame, f"{2 + frame / 240:.5f}"] * clock
+        rows.append(start + [cell for point in points for cell in point + ["Measured"] * types])
+    return rows
+
+
+@pytest.mark.parametrize(("titles", "clock", "types"), list(product([0, 1], repeat=3)))
+def test_qualisys_tsv_has_its_own_rate(tmp_path, caplog, titles, clock, types):
+    markers = marked()[1]
+    markers.positions_m[0, -1] = markers.positions_m[3, 0] = np.nan
+    found = read_markers(
+        save(tmp_path / "a.tsv", qualisys_rows(markers, titles=titles, clock=clock, types=types), "\t")
+    )
+    assert found.names == markers.names and np.allclose(found.times_s, 2 * clock + np.arange(6) / 240, atol=1e-9)
+    np.testing.assert_allclose(found.positions_m, markers.positions_m, atol=1e-6)
+    assert "WARNING" not in caplog.text
+
+
+def test_a_cut_off_qualisys_tsv_is_refused(tmp_path):
+    path = save(tmp_path / "a.tsv", qualisys_rows(marked()[1], titles=0, clock=0, types=0), "\t")
+    whole = path.read_text()
+    for end in (100, whole.index("LKNE"), len(whole) - 100):
+        path.write_text(whole[:end])
+        with pytest.raises(VoxcapError, match="cut off"):
+            read_markers(path)

@@ -104,10 +104,15 @@ def frame_count(file: C3dContents, layout: Layout) -> int:
         unpadded = [count for count in fitting if _has_data(file, layout, count - 1, count)]
         count = max(unpadded) if unpadded else next((count for count in fitting if count in stated), fitting[0])
         is_padded = layout.end % BLOCK_BYTES == 0 and _spare_bytes(layout, count) < BLOCK_BYTES
+        has_more = _spare_bytes(layout, count) >= BLOCK_BYTES and _has_data(file, layout, count)
+        if has_more and max(stated) < _WORD_RANGE <= layout.room:  # the counts have wrapped round
+            raise _cut_off(file, layout.room, count + _WORD_RANGE)
         if max(stated) <= layout.room or is_padded or not _has_data(file, layout, count):
             if len(stated) > 1:
                 said = " and ".join(map(str, sorted(stated)))
                 log.warning("%s says that it has %s frames. Read %d, which fits its size.", file.path, said, count)
+            elif has_more and count < layout.room:
+                log.warning("%s has more data after the %d frames that it states. That was not read.", file.path, count)
             return count
     raise _cut_off(file, layout.room, max(stated))
 

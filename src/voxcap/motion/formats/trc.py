@@ -64,10 +64,10 @@ def _names(table: DelimitedText, header: Row, stated: float, rows: Iterator[Row]
     is_on_grid = not any(cells[1::3] + cells[2::3])
     by_column = cells[: filled_width(cells) : 3] if is_on_grid else []
     stems = [re.sub(r"[\W_]?[XYZxyz]$", "", name) if len(set(written[:3])) > 1 else name for name in written]
+    split = [[name for cell in written for name in re.split(spaces, cell)] for spaces in (r"\s{2,}", r"\s+")]
     readings = [
         written if stated == len(written) >= filled or not is_on_grid else by_column,
-        [name for cell in written for name in re.split(r"\s{2,}", cell)],
-        " ".join(written).split(),
+        *(names for names in split if names != written),
         stems[::3] if stems[::3] == stems[1::3] == stems[2::3] else [],
     ]
     names = next((names for count in (stated, filled) for names in readings if len(names) == count > 0), None)

@@ -75,7 +75,8 @@ class Recording:
                 self.path,
                 ", ".join(missing),
             )
-        if found := doubts(positions_m, up_is_known=points.native or points.up_is_known):
+        up_is_known = points.native or points.up_is_known
+        if found := doubts(positions_m, up_is_known=up_is_known, is_tracked=points.confidence is not None):
             whose = f"person {person}" if len(self.people) > 1 else "the body"
             log.warning("%s: %s is not plausible. %s", self.path, whose, " ".join(found))
         if body.quaternions is not None:

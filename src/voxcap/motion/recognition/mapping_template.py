@@ -18,8 +18,10 @@ _TRIED_FRAMES = 12
 _TRIED_HEADINGS = 60
 _PAIR_M = 0.04  # how far a marker may be from its partner's mirror image
 _MIDDLE_M = 0.03
-_FOOT_HEIGHT_M, _KNEE_HEIGHT_M = 0.06, 0.55
-_WALKING_M_S = 0.3
+_HALF_WIDTH_M = 0.25
+_WALKING_M_S = 0.45  # faster than anyone sways
+_ABOVE_ANKLE_M = 0.12  # from the lowest marker
+_TOES_LEAD_M = 0.05  # by which toes reach further from the ankles than heels do
 
 _HELP = """\
 # After each joint type the points whose mean it is: one point a cell. Leave the others empty.
@@ -84,7 +86,10 @@ def _leftward_offsets_m(markers: Markers) -> tuple[np.ndarray, bool]:
     frame, left = frames[row], normals[column]
     facing = _facing(markers, frame, np.cross(left, [0, 0, 1]))
     offsets_m = markers.positions_m[frame] @ left
-    return (offsets_m - known_median(offsets_m)) * (facing or 1), bool(facing)
+    offsets_m -= known_median(offsets_m)
+    if np.nanquantile(np.abs(offsets_m), 0.25) > _HALF_WIDTH_M:  # the plane runs between two people
+        offsets_m[:] = np.nan
+    return offsets_m * (facing or 1), bool(facing)
 
 
 def _symmetry(points_m: np.ndarray, normal: np.ndarray) -> float:
@@ -98,13 +103,15 @@ def _symmetry(points_m: np.ndarray, normal: np.ndarray) -> float:
 
 def _facing(markers: Markers, frame: int, ahead: np.ndarray) -> float:
     """1 if the person faces `ahead`, -1 if they face away, and 0 if neither their travel nor their toes tell."""
-    near = np.flatnonzero(np.abs(markers.times_s - markers.times_s[frame]) < 0.25)
-    first, last = near[[0, -1]]
-    moved_m = known_median((markers.positions_m[last] - markers.positions_m[first]) @ ahead, 0.0)
-    if abs(moved_m) > _WALKING_M_S * (markers.times_s[last] - markers.times_s[first]):
-        return float(np.sign(moved_m))
     along_m, heights_m = markers.positions_m[frame] @ ahead, markers.positions_m[frame, :, 2]
-    heights_m = heights_m - np.nanmin(heights_m)
-    feet, shins = along_m[heights_m < _FOOT_HEIGHT_M], along_m[(heights_m > 0.2) & (heights_m < _KNEE_HEIGHT_M)]
-    lead_m = (feet.min() + feet.max()) / 2 - known_median(shins)
-    return float(np.sign(lead_m)) if abs(lead_m) > 0.015 else 0.0
+    near = np.flatnonzero(np.abs(markers.times_s - markers.times_s[frame]) < 0.25)
+    near = near[near != frame]
+    speeds_m_s = (markers.positions_m[near] @ ahead - along_m) / (markers.times_s[near, None] - markers.times_s[frame])
+    if abs(speed_m_s := known_median(speeds_m_s, 0.0)) > _WALKING_M_S:
+        return float(np.sign(speed_m_s))
+    feet = np.flatnonzero(heights_m < np.nanmin(heights_m) + _ABOVE_ANKLE_M)
+    ankles = feet[np.argsort(heights_m[feet])[-2:]]
+    reach_m = along_m[feet] - along_m[ankles].mean()
+    stands = 6 <= len(feet) <= 16 and np.ptp(along_m[ankles]) < _TOES_LEAD_M  # side by side, with 3 to 8 on each
+    lead_m = reach_m.max() + reach_m.min()
+    return float(np.sign(lead_m)) if stands and abs(lead_m) > _TOES_LEAD_M else 0.0

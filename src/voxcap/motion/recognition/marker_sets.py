@@ -6,7 +6,7 @@ from voxcap.motion import joints as j
 from voxcap.motion.recognition import marker_names as named
 from voxcap.motion.recognition.marker_clusters import estimate_knees_and_ankles
 from voxcap.motion.recognition.names import SIDES, NamedPoints, first
-from voxcap.motion.recognition.pelvis_markers import hip_centres
+from voxcap.motion.recognition.pelvis_markers import hip_centres, pelvis_normal
 from voxcap.motion.rotations import unit
 from voxcap.motion.standard_body import known_median
 from voxcap.motion.timeline import bridged
@@ -55,7 +55,7 @@ def joint_centres(points: NamedPoints, units_per_m: float, notes: set[str]) -> n
             if centre is None:
                 put(f"{side}_{name}", points.at(outer, side))
                 on_skin.append((side, name))
-    _move_inside(joints, on_skin, units_per_m)
+    _move_inside(joints, on_skin, pelvis_normal(points), units_per_m)
 
     if estimate_knees_and_ankles(points, joints):
         notes.add("knees and ankles were estimated from marker clusters")
@@ -91,13 +91,17 @@ def _neck_from_thorax(points: NamedPoints, units_per_m: float) -> np.ndarray | N
     return notch - units_per_m * (0.06 * unit(ahead - notch) + 0.045 * unit(axis - notch))  # its third axis is down
 
 
-def _move_inside(joints: np.ndarray, on_skin: list[tuple[str, str]], units_per_m: float) -> None:
+def _move_inside(joints: np.ndarray, on_skin: list[tuple[str, str]], pelvis_up: np.ndarray, units_per_m: float) -> None:
     """Move hinges that have only an outer marker along their axis."""
     if not units_per_m:
         return
     from voxcap.motion.bones import bone_rotations  # Numba is slow to import
 
-    bones = bone_rotations(joints / units_per_m)
+    joints_m = joints / units_per_m
+    if np.isnan(joints[:, j.NECK]).all():  # a leg's axes start from the trunk's, which a set for the legs lacks
+        above_ankles = unit(joints[:, j.PELVIS] - joints[:, [j.LEFT_ANKLE, j.RIGHT_ANKLE]].mean(1))
+        joints_m[:, j.SPINE] = joints_m[:, j.PELVIS] + np.where(np.isnan(pelvis_up), above_ankles, pelvis_up)
+    bones = bone_rotations(joints_m)
     for side, name in on_skin:
         joint, sign = j.JOINT_INDEX[f"{side}_{name}"], 1 if side == "left" else -1
         limb = bones[:, j.PARENTS[joint]]

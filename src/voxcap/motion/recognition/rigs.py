@@ -17,7 +17,7 @@ LIMB_NAMES = {
     "hand": (
         "handmiddle1 middle01 middle1 mid1 finger2 finger31 middleproximal fmiddle01 fingers handindex1 handend hand"
     ),
-    "hip": "upleg upperleg upperleg01 thigh thighbend femur hip leg",
+    "hip": "upleg upperleg upperleg01 thigh thighbend femur leg hip",
     "knee": "lowerleg lowerleg01 lowleg loleg shin shank calf tibia knee leg",
     "ankle": "ankle foot",
     "foot": "toebase toes toe ball toe0 toe31 toe11 forefoot footindex bigtoe foot",
@@ -29,19 +29,21 @@ _SPINE = (
 )
 _NECK = "neck neck1 neck01 neck2 upperneck lowerneck necklower shouldercenter shouldercentre spineshoulder"
 _HEAD_TIP = "headtopend headend headnub headendsite"
-_UPPER_OVER_LOWER = (0.6, 1.7)  # thigh over shank, or upper arm over forearm, in any rig of a person
+_UPPER_OVER_LOWER = (0.4, 2.5)  # thigh over shank, or upper arm over forearm, in any rig of a person
+_MIN_APART = 0.1  # of the thigh or upper arm: hips or shoulders that are closer together are helper bones
 _NECK_REGION = 0.2  # of the trunk's length: a "torso" that starts this near the neck, as Theia3D's does, is no spine
 
 
 def match_joints(points: NamedPoints, is_rig: bool) -> dict[int, int]:
     """The index of the point for each joint that has one."""
     found: dict[int, int | None] = {j.PELVIS: points.index(PELVIS_NAMES), j.HEAD: points.index("head")}
+    options: dict[int, list[int]] = {}
     for side in SIDES:
-        options = {j.JOINT_INDEX[f"{side}_{joint}"]: points.indices(names, side) for joint, names in LIMB_NAMES.items()}
+        options |= {j.JOINT_INDEX[f"{side}_{name}"]: points.indices(names, side) for name, names in LIMB_NAMES.items()}
         for joint, tip in (("hand", "handendsite"), ("foot", "footendsite")) if is_rig else ():
             options[j.JOINT_INDEX[f"{side}_{joint}"]] += points.indices(tip, side)
-        for root in (j.JOINT_INDEX[f"{side}_shoulder"], j.JOINT_INDEX[f"{side}_hip"]):
-            found |= _limb(points, root, options)
+    for root in (j.LEFT_SHOULDER, j.LEFT_HIP, j.RIGHT_SHOULDER, j.RIGHT_HIP):
+        found |= _limb(points, root, options)
 
     def between(start: list[int], end: int, share: float) -> np.ndarray:
         at = [
@@ -78,6 +80,8 @@ def _limb(points: NamedPoints, root: int, options: dict[int, list[int]]) -> dict
 
     def is_limb(start: int, middle: int, end: int) -> bool:
         upper, lower = _distance(sample[:, start], sample[:, middle]), _distance(sample[:, middle], sample[:, end])
+        if any(_distance(sample[:, start], sample[:, k]) < _MIN_APART * upper for k in options[j.MIRRORED[root]]):
+            return False
         return _UPPER_OVER_LOWER[0] * lower < upper < _UPPER_OVER_LOWER[1] * lower
 
     chosen: list[int | None] = []
