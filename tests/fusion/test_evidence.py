@@ -5,14 +5,17 @@ import pytest
 from scenes import errors_m
 from scipy import ndimage
 
-from voxcap import Sensor, Tracker
+from voxcap import Rig, Sensor, Tracker
 from voxcap.body.shape import TOP
 from voxcap.fusion.evidence import DARK, FAR, NO_READING, ROOM_HIDDEN, gather_evidence
 from voxcap.fusion.foreground import View
+from voxcap.fusion.volume import CaptureVolume
 from voxcap.simulation import performer
 from voxcap.simulation.takes import Scene, SimulatedTake
 
-SENSOR = Sensor(name="a", width=160, height=120, fx=300, fy=300, cx=80, cy=60)
+LEVEL = np.array([[1.0, 0, 0, 0], [0, 0, 1, -2], [0, -1, 0, 1], [0, 0, 0, 1]])
+SENSOR = Sensor(name="a", width=160, height=120, fx=300, fy=300, cx=80, cy=60, world_from_sensor=LEVEL)
+VOLUME = CaptureVolume(Rig((SENSOR,)))
 LEGS, GAP = (np.s_[20:100, 30:75], np.s_[20:100, 85:130]), np.s_[30:90, 77:83]
 
 
@@ -23,7 +26,7 @@ def two_legs(lost_share, seed=0):
     depth, blotches = room.copy(), np.random.default_rng(seed).random((30, 40)).repeat(4, 0).repeat(4, 1)
     for leg in LEGS:
         depth[leg] = np.where(blotches[leg] < lost_share, 0, 2000)
-    return View(SENSOR, depth, np.full_like(room, 3500), None, room, None, 0.0, 0.001)
+    return View(SENSOR, depth, np.full_like(room, 3500), None, room, VOLUME, 0.0, 0.001)
 
 
 def evidence_of(*views):
@@ -41,7 +44,8 @@ def plain_evidence(view):
 
 
 @pytest.mark.parametrize("lost_share", [0, 0.02, 0.2, 0.7])
-def test_evidence_matches_the_plain_rule(lost_share):
+def test_evidence_matches_the_plain_rule(lost_share, monkeypatch):
+    monkeypatch.setattr(View, "straps", np.empty((0, 2, 4), int))
     view = two_legs(lost_share)
     np.testing.assert_array_equal(evidence_of(view), plain_evidence(view))
 

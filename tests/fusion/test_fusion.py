@@ -9,9 +9,9 @@ from scipy.spatial import cKDTree
 from voxcap import Rig, VoxcapError
 from voxcap.fusion import carve
 from voxcap.fusion.body import VOXEL_M, VoxelBody
+from voxcap.fusion.empty_room import empty_room_depth
 from voxcap.fusion.evidence import DARK, NO_READING, gather_evidence
 from voxcap.fusion.foreground import Foreground
-from voxcap.fusion.room import empty_room_depth
 from voxcap.fusion.segmentation import NOBODY, Segmenter
 from voxcap.motion.joints import LEFT_ELBOW, LEFT_WRIST, RIGHT_WRIST
 from voxcap.tracking.people import anchor_balls

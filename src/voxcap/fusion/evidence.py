@@ -8,6 +8,7 @@ import numpy as np
 
 from voxcap.compiled import in_parallel, kernel
 from voxcap.fusion.foreground import View
+from voxcap.fusion.straps import cover_straps
 
 Crop = tuple[int, int, int, int]  # top, bottom, left, right
 
@@ -19,6 +20,7 @@ NO_READING, ROOM_HIDDEN, DARK, FAR = 0, -1, 1, -32000
 # between limbs too, so it is kept for someone whose holes show that they wear something dark.
 _NARROW_ANGLE, _WIDE_ANGLE = 0.007, 0.03
 _DARK_CLOTHES_SHARE = 0.2  # of the foreground. Lost edges, hair and the gaps between limbs come to less.
+_STRAPS_SHARE = 0.1  # two straps on every limb. What is covered beyond this is blotches of dark cloth.
 
 
 class _Image(NamedTuple):
@@ -27,14 +29,14 @@ class _Image(NamedTuple):
     evidence: np.ndarray
     narrow: np.ndarray
     wide: np.ndarray
-    counts: tuple[int, int]
+    counts: tuple[int, int, int]  # pixels of the foreground, of the holes left in it, and of those covered as straps
 
 
 def gather_evidence(views: Sequence[View], crops: Sequence[Crop]) -> list[np.ndarray]:
     """Each view's crop round one person, row by row, as int16."""
     images = in_parallel(lambda index: _read(views[index], crops[index]), range(len(views)))
-    seen, holes = np.sum([image.counts for image in images], axis=0)
-    wears_dark = bool(holes > _DARK_CLOTHES_SHARE * seen)
+    seen, holes, covered = np.sum([image.counts for image in images], axis=0)
+    wears_dark = bool(holes + max(covered - _STRAPS_SHARE * seen, 0) > _DARK_CLOTHES_SHARE * seen)
     for image in images:
         _mark_holes(image.evidence, image.wide if wears_dark else image.narrow, wears_dark)
     return [image.evidence for image in images]
@@ -45,12 +47,17 @@ def _read(view: View, crop: Crop) -> _Image:
     depth = cv2.medianBlur(view.depth[top:bottom, left:right], 3)  # removes lone flying pixels and holes
     evidence = np.empty(depth.shape, np.int16)
     room = view.depth[:0] if view.room_depth is None else view.room_depth
-    _encode(depth, view.limit, room, view.mask is not None, top, left, 1000 * view.sensor.depth_scale, evidence)
-    seen, flat = (evidence > 0).view(np.uint8), evidence.reshape(-1)
+    mm_per_unit = 1000 * view.sensor.depth_scale
+    _encode(depth, view.limit, room, view.mask is not None, top, left, mm_per_unit, evidence)
+    flat = evidence.reshape(-1)
     if view.mask is not None:  # it has said which holes are on the person
-        return _Image(flat, seen.reshape(-1), seen.reshape(-1), (0, 0))
+        seen = (flat > 0).view(np.uint8)
+        return _Image(flat, seen, seen, (0, 0, 0))
+    covered = cover_straps(view.straps, view.depth, view.limit, mm_per_unit, top, left, depth, evidence)
+    seen = (evidence > 0).view(np.uint8)
     narrow, wide = (_closed(seen, view.sensor.fx * angle) for angle in (_NARROW_ANGLE, _WIDE_ANGLE))
-    return _Image(flat, narrow, wide, _count_holes(flat, wide))
+    seen_count, holes = _count_holes(flat, wide)
+    return _Image(flat, narrow, wide, (seen_count - covered, holes, covered))
 
 
 def _closed(seen: np.ndarray, radius_px: float) -> np.ndarray:

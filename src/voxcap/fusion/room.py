@@ -1,73 +1,72 @@
-"""For each pixel, the depth at which the room begins: from empty-room frames, or from the floor alone."""
+"""For each of one sensor's pixels, the depth at which the room begins."""
 
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 
 from voxcap.calibration.sensor import Sensor
+from voxcap.fusion.empty_room import empty_room_depth, empty_room_limit, noise_at_one_metre
+from voxcap.fusion.floor import FloorLimits, find_floor, unseen_floor, with_shoes
+from voxcap.fusion.grid import TileGrid, to_limit
+from voxcap.fusion.walls import find_walls
 
-NO_LIMIT = np.iinfo(np.uint16).max
-_FLOOR_SEARCH_M = 0.12
-_MIN_FLOOR_POINTS = 150
-
-
-def empty_room_depth(images: Sequence[np.ndarray]) -> np.ndarray:
-    """The median of the readings that are there; 0 where most images have none."""
-    ordered = np.stack(images)
-    for turn in range(len(images)):  # an odd-even sort of whole images, many times faster than a sort for each pixel
-        lower, upper = ordered[turn % 2 : -1 : 2], ordered[turn % 2 + 1 :: 2]
-        lower[:], upper[:] = np.minimum(lower, upper), np.maximum(lower, upper)
-    missing = (ordered == 0).sum(axis=0, keepdims=True, dtype=np.int32)
-    median = np.take_along_axis(ordered, (missing + len(images) - 1) // 2, axis=0)
-    return np.where(4 * missing > 3 * len(images), 0, median)[0].astype(np.uint16)
+_SEEN_THROUGH = 1.05  # a reading this many times as far as a wall is beyond its noise: the wall has been taken away
 
 
-def background_limit(sensor: Sensor, room_depth: np.ndarray, one_image: np.ndarray) -> np.ndarray:
-    """A little short of the empty room, by this sensor's own noise. Edges take their nearer side."""
-    nearest = cv2.erode(room_depth - np.uint16(1), np.ones((3, 3), np.uint8))  # 0 wraps round to NO_LIMIT
-    depth_m = nearest * np.float32(sensor.depth_scale)
-    limit_m = depth_m - np.minimum(0.015 + 3 * noise_at_one_metre(sensor, one_image) * depth_m**2, 0.3)
-    return np.where(nearest == NO_LIMIT, NO_LIMIT, _to_units(sensor, limit_m))
+class Room:
+    """Known from images of the empty room if there are any, else found in the images that have people in them.
 
+    Nothing becomes room by keeping still. Only the floor and large flat surfaces do.
 
-def floor_limit(sensor: Sensor, depth: np.ndarray) -> np.ndarray | None:
-    """Where each ray comes down to just above the floor that this image shows near z = 0; None if it shows none."""
-    points_m = sensor.unproject(depth, stride=max(1, sensor.width // 100))
-    points_m = points_m[abs(points_m[:, 2]) < _FLOOR_SEARCH_M]
-    if len(points_m) < _MIN_FLOOR_POINTS:
-        return None
-    design, heights_m = np.c_[points_m[:, :2], np.ones(len(points_m))], points_m[:, 2]
-    plane = np.array([0, 0, np.median(heights_m)])
-    for _ in range(6):
-        gaps_m = abs(heights_m - design @ plane)
-        spread_m = 1.48 * np.median(gaps_m) + 1e-3
-        on_floor = gaps_m < 2.5 * spread_m
-        plane = np.linalg.lstsq(design[on_floor], heights_m[on_floor], rcond=None)[0]
-    # Shoes alone are too small a patch to pass for the floor, and a wall's foot is not level.
-    if points_m[on_floor, :2].std(axis=0).max() < 0.35 or np.hypot(*plane[:2]) > 0.08 or spread_m > 0.03:
-        return None
-    return plane_limit(sensor, plane + np.array([0, 0, 0.012 + 2.5 * spread_m]))
+    Attributes:
+        empty_depth: the median image of the empty room, if there is one.
+    """
 
+    def __init__(self, sensor: Sensor, empty_images: Sequence[np.ndarray]) -> None:
+        self._sensor, self._grid = sensor, TileGrid.of(sensor)
+        self.empty_depth = empty_room_depth(empty_images) if empty_images else None
+        self._noise_m: float | None = None
+        self._floor: FloorLimits | None = None
+        self._floor_is_found = False
+        self._walls = np.zeros((2, *self._grid.rays.shape[:2]))  # as `find_walls` gives them
+        self._limits: FloorLimits | None = None
+        if self.empty_depth is not None:
+            noise_m = self.noise_at_one_metre_m(empty_images[0])
+            self._combine(self._look_for_floor(empty_images[0]), empty_room_limit(sensor, self.empty_depth, noise_m))
 
-def plane_limit(sensor: Sensor, plane: np.ndarray) -> np.ndarray:
-    """Where each ray comes down to z = plane[0] x + plane[1] y + plane[2]."""
-    normal = np.array([-plane[0], -plane[1], 1.0])
-    x, y, z = (normal @ sensor.world_from_sensor[:3, :3]).astype(np.float32)
-    descent = -(sensor.rays[..., 0] * x + sensor.rays[..., 1] * y + z)
-    height_m = np.float32(max(normal @ sensor.position_m - plane[2], 0.01))
-    return _to_units(sensor, height_m / np.fmax(descent, np.float32(1e-6)))
+    def noise_at_one_metre_m(self, depth: np.ndarray) -> float:
+        """Measured once, on the first image."""
+        if self._noise_m is None:
+            self._noise_m = noise_at_one_metre(self._sensor, depth)
+        return self._noise_m
 
+    def limit(self, depth: np.ndarray, review: bool) -> np.ndarray:
+        """(height, width) uint16: this image's readings short of it are foreground.
 
-def _to_units(sensor: Sensor, depth_m: np.ndarray) -> np.ndarray:
-    return (depth_m / np.float32(sensor.depth_scale)).clip(0, NO_LIMIT).astype(np.uint16)
+        Args:
+            review: look again for what was hidden or has been moved, which takes a few milliseconds.
+        """
+        limits = self._limits
+        if limits is None or (review and self.empty_depth is None):
+            limits = self._combine(self._look_for_floor(depth), self._look_for_walls(depth))
+        return limits.clear if limits.shoe is None else with_shoes(self._grid, depth, limits.clear, limits.shoe)
 
+    def _look_for_floor(self, depth: np.ndarray) -> FloorLimits:
+        if not self._floor_is_found and (floor := find_floor(self._grid, depth)):
+            self._floor, self._floor_is_found = floor, True
+        self._floor = self._floor or unseen_floor(self._grid)
+        return self._floor
 
-def noise_at_one_metre(sensor: Sensor, depth: np.ndarray) -> float:
-    """From second differences along rows, taking noise to grow with the square of the depth."""
-    rows_m = depth[::8, ::5] * sensor.depth_scale
-    left, middle, right = rows_m[:, :-2], rows_m[:, 1:-1], rows_m[:, 2:]
-    valid = (left > 0) & (middle > 0) & (right > 0)
-    if not valid.any():
-        return 0.001
-    return float(1.48 / np.sqrt(6) * np.median(abs(left - 2 * middle + right)[valid] / middle[valid] ** 2))
+    def _look_for_walls(self, depth: np.ndarray) -> np.ndarray:
+        depths_m = self._grid.depths_m(depth)
+        found = np.array(find_walls(self._grid, depths_m, self.noise_at_one_metre_m(depth)))
+        known = self._walls[0]
+        # Behind someone the wall that was seen there before is better than one carried on from the sides.
+        is_hidden = (known > 0) & (depths_m > 0) & (depths_m * known < _SEEN_THROUGH)
+        self._walls = np.where(is_hidden & (depths_m * found[1] < 1), self._walls, found)
+        return to_limit(self._sensor, 1 / self._grid.to_pixels(self._walls[1].clip(1e-6)))
+
+    def _combine(self, floor: FloorLimits, rest: np.ndarray) -> FloorLimits:
+        shoe = None if floor.shoe is None else np.minimum(floor.shoe, rest)
+        self._limits = FloorLimits(np.minimum(floor.clear, rest), shoe)
+        return self._limits

@@ -9,15 +9,20 @@ import numpy as np
 from voxcap.compiled import kernel
 from voxcap.fusion.body import CELL_M, VoxelBody
 from voxcap.fusion.carve import carve
+from voxcap.fusion.cells import UNLABELLED, CellSet
 from voxcap.fusion.foreground import View
+from voxcap.fusion.straps import strap_points
 from voxcap.fusion.volume import CaptureVolume
 
-NOBODY = -1
+NOBODY = UNLABELLED
 _CLUTTER = -2
-_LINK_CELLS = 2  # cells this close are connected, which bridges holes in the depth
-_MAX_STEPS_FROM_SKELETON = 8
-_FRAGMENT_CELLS = 60
-_FRAGMENT_REACH_M = 0.3
+_MAX_STEPS_FROM_SKELETON = 8  # of up to 8 cm each: an arm that was last seen somewhere else
+_MAX_STEPS_OUTSIDE = 8  # likewise, an arm that reaches out of the shared area
+_FRAGMENT_CELLS = 60  # a hand with its forearm, or a foot. Anything larger may be somebody else.
+_FRAGMENT_REACH_M = 0.3  # a forearm's length
+_PIECE_CELLS = 5  # a hand has more, and a speck of noise fewer
+_PIECE_GAP_M = 0.22  # the widest strap, and a cell
+_NEW_SHARE = 0.9  # a group with more familiar cells than this is furniture, not worth completing
 _CLUTTER_MEMORY_S = 0.35  # outlasts the flicker of a noisy edge, but not a chair that was carried off
 
 
@@ -59,7 +64,7 @@ class Segmenter:
 
     def __init__(self, volume: CaptureVolume) -> None:
         self._volume = volume
-        self._slots = np.zeros(volume.shape, np.int32)  # each cell's index plus one, during `split`
+        self._set = CellSet(volume)
         self._clutter_seen = np.zeros(volume.shape, np.int32)  # the last split to see clutter in each cell
         self._split = 1
         self._recent: deque[tuple[int, float]] = deque()  # the number and time of the splits that are remembered
@@ -67,27 +72,30 @@ class Segmenter:
     def split(self, views: list[View], people: Sequence[np.ndarray] = ()) -> Segments:
         """`people` holds each known person as balls, (M, 4): x, y, z and radius in metres."""
         self._advance(views)
-        points_m = np.concatenate([view.points_m for view in views] or [np.empty((0, 3))])
-        cells = _enter_cells(points_m, self._volume.origin_m, self._slots)
-        where = tuple(cells.T)
-        familiar = self._clutter_seen[where] >= self._recent[0][0]
+        points_m = [view.points_m for view in views]
+        points_m += [strap_points(view.sensor, view.depth, view.straps) for view in views if len(view.straps)]
+        self._set.fill(np.concatenate(points_m or [np.empty((0, 3))]))
+        cells = self._set.cells
+        familiar = self._clutter_seen[tuple(cells.T)] >= self._recent[0][0]
         nearest, gaps_m = np.full(len(cells), NOBODY), np.full(len(cells), np.inf)
         centres_m = self._volume.centres_m(cells)
         for person, balls in enumerate(people):
-            claim_nearer(centres_m, balls, person, nearest, gaps_m)
+            _claim_within_reach(centres_m, balls, person, nearest, gaps_m)
         owners = np.where(gaps_m < CELL_M, nearest, np.where(familiar, _CLUTTER, NOBODY))
-        _spread(cells, self._slots, owners, _frontier(cells, self._slots, owners), _MAX_STEPS_FROM_SKELETON)
+        self._set.spread(owners, _MAX_STEPS_FROM_SKELETON)
         owners[owners == _CLUTTER] = NOBODY
 
-        groups = _connected_groups(cells, self._slots, owners)
-        self._slots[where] = 0
-        sizes = np.bincount(groups[owners == NOBODY], minlength=1)
+        groups = self._groups(views, owners == NOBODY)
+        sizes = np.bincount(groups[groups >= 0], minlength=1)
         large = np.flatnonzero(sizes >= _FRAGMENT_CELLS)
-        unclaimed = [np.flatnonzero(groups == group) for group in large[np.argsort(-sizes[large], kind="stable")]]
         # A hand cut off by a dark sleeve is a fragment near its owner.
-        adopted = (owners == NOBODY) & (sizes[groups.clip(0, len(sizes) - 1)] < _FRAGMENT_CELLS)
-        adopted &= gaps_m < _FRAGMENT_REACH_M
+        adopted = (groups >= 0) & (sizes[groups] < _FRAGMENT_CELLS) & (gaps_m < _FRAGMENT_REACH_M)
         owners[adopted] = nearest[adopted]
+        groups[adopted] = NOBODY
+        for group in large.tolist():
+            if familiar[groups == group].mean() < _NEW_SHARE:
+                _join_pieces(centres_m, groups, sizes, group)
+        unclaimed = [np.flatnonzero(groups == group) for group in large[np.argsort(-sizes[large], kind="stable")]]
         return Segments(views, self._volume, cells, owners, unclaimed, familiar)
 
     def remember_clutter(self, cells: np.ndarray) -> None:
@@ -96,6 +104,17 @@ class Segmenter:
     def forget_clutter(self, cells: np.ndarray) -> None:
         self._clutter_seen[tuple(cells.T)] = 0
 
+    def _groups(self, views: list[View], is_free: np.ndarray) -> np.ndarray:
+        """Among furniture, a group starts in the shared area, and takes from outside it only what is within reach."""
+        if all(view.knows_room for view in views):
+            return self._set.groups(is_free)
+        x, y, _ = self._set.cells.T
+        groups = self._set.groups(is_free & self._volume.shared[x, y])
+        groups[~is_free] = _CLUTTER
+        self._set.spread(groups, _MAX_STEPS_OUTSIDE)
+        self.remember_clutter(self._set.cells[groups == UNLABELLED])  # nobody else is shown them
+        return groups.clip(UNLABELLED)
+
     def _advance(self, views: list[View]) -> None:
         """Forget the splits that are too old, but never the last one, however seldom they come."""
         time_s = max((view.time_s for view in views), default=self._recent[-1][1] if self._recent else 0.0)
@@ -103,6 +122,30 @@ class Segmenter:
             self._recent.popleft()
         self._split += 1
         self._recent.append((self._split, time_s))
+
+
+def _join_pieces(centres_m: np.ndarray, groups: np.ndarray, sizes: np.ndarray, group: int) -> None:
+    """Add to a group, which has no skeleton yet to claim them, the fragments that a strap may have cut off it."""
+    is_piece = (sizes >= _PIECE_CELLS) & (sizes < _FRAGMENT_CELLS)
+    pieces = np.flatnonzero((groups >= 0) & is_piece[groups])
+    if len(pieces):
+        own_m, gaps_m = centres_m[groups == group], np.full(len(pieces), np.inf)
+        _claim_within_reach(centres_m[pieces], np.c_[own_m, np.zeros(len(own_m))], 0, np.zeros_like(pieces), gaps_m)
+        groups[pieces[np.isin(groups[pieces], groups[pieces[gaps_m < _PIECE_GAP_M]])]] = group
+
+
+def _claim_within_reach(
+    points_m: np.ndarray, balls: np.ndarray, person: int, owners: np.ndarray, gaps_m: np.ndarray
+) -> None:
+    """`claim_nearer`, without the work for points that are too far off to be claimed or adopted."""
+    if len(balls):
+        reach_m = balls[:, 3].max() + _FRAGMENT_REACH_M
+        (low_x, low_y), (high_x, high_y) = balls[:, :2].min(axis=0) - reach_m, balls[:, :2].max(axis=0) + reach_m
+        x, y, _ = points_m.T
+        near = np.flatnonzero((x > low_x) & (x < high_x) & (y > low_y) & (y < high_y))
+        near_owners, near_gaps_m = owners[near], gaps_m[near]
+        claim_nearer(points_m.take(near, 0), balls, person, near_owners, near_gaps_m)
+        owners[near], gaps_m[near] = near_owners, near_gaps_m
 
 
 @kernel
@@ -114,67 +157,3 @@ def claim_nearer(points_m: np.ndarray, balls: np.ndarray, person: int, owners: n
             gap_m = np.sqrt((x[i] - bx) ** 2 + (y[i] - by) ** 2 + (z[i] - bz) ** 2) - radius_m
             owners[i] = person if gap_m < gaps_m[i] else owners[i]
             gaps_m[i] = gap_m if gap_m < gaps_m[i] else gaps_m[i]
-
-
-@kernel
-def _enter_cells(points_m: np.ndarray, origin_m: np.ndarray, slots: np.ndarray) -> np.ndarray:
-    cells, count = np.empty((len(points_m), 3), np.int64), 0
-    for point_m in points_m:
-        for axis in range(3):
-            cells[count, axis] = min(int((point_m[axis] - origin_m[axis]) / CELL_M), slots.shape[axis] - 1)
-        x, y, z = cells[count]
-        if slots[x, y, z] == 0:
-            count += 1
-            slots[x, y, z] = count
-    return cells[:count]
-
-
-@kernel
-def _frontier(cells: np.ndarray, slots: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """People's cells that are within reach of one with no owner. Usually few are, and the rest need not spread."""
-    is_near = np.zeros(len(cells) + 1, np.bool_)
-    for cell in range(len(cells) if (owners >= 0).any() else 0):
-        if owners[cell] == NOBODY:
-            x, y, z = cells[cell]
-            for i in range(max(x - _LINK_CELLS, 0), min(x + _LINK_CELLS + 1, slots.shape[0])):
-                for j in range(max(y - _LINK_CELLS, 0), min(y + _LINK_CELLS + 1, slots.shape[1])):
-                    for k in range(max(z - _LINK_CELLS, 0), min(z + _LINK_CELLS + 1, slots.shape[2])):
-                        is_near[slots[i, j, k]] = True
-    return np.flatnonzero(is_near[1:] & (owners >= 0))
-
-
-@kernel
-def _spread(cells: np.ndarray, slots: np.ndarray, labels: np.ndarray, sources: np.ndarray, max_steps: int) -> None:
-    """Pass the sources' labels on to connected cells that have none, nearest first."""
-    queue, end, at = np.empty(len(cells), np.int64), len(sources), 0
-    for i in range(end):
-        queue[i] = sources[i]
-    for _ in range(max_steps):
-        wave_end = end
-        if at == wave_end:
-            break
-        while at < wave_end:
-            x, y, z = cells[queue[at]]
-            for i in range(max(x - _LINK_CELLS, 0), min(x + _LINK_CELLS + 1, slots.shape[0])):
-                for j in range(max(y - _LINK_CELLS, 0), min(y + _LINK_CELLS + 1, slots.shape[1])):
-                    for k in range(max(z - _LINK_CELLS, 0), min(z + _LINK_CELLS + 1, slots.shape[2])):
-                        other = slots[i, j, k] - 1
-                        if other >= 0 and labels[other] == NOBODY:
-                            labels[other] = labels[queue[at]]
-                            queue[end] = other
-                            end += 1
-            at += 1
-
-
-@kernel
-def _connected_groups(cells: np.ndarray, slots: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """A number from 0 for each cell that has no owner, and a negative one for the rest."""
-    groups, count = np.empty(len(cells), np.int64), 0
-    for i in range(len(cells)):
-        groups[i] = NOBODY if owners[i] == NOBODY else _CLUTTER
-    for i in range(len(cells)):
-        if groups[i] == NOBODY:
-            groups[i] = count
-            _spread(cells, slots, groups, np.full(1, i), len(cells))
-            count += 1
-    return groups

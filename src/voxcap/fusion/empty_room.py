@@ -1,0 +1,44 @@
+"""What images of the empty room say about each pixel, and how noisy a sensor is."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from voxcap.calibration.sensor import Sensor
+from voxcap.fusion.floor import SIGMA_PER_MEDIAN
+from voxcap.fusion.grid import NO_LIMIT, to_limit
+
+_MAX_MISSING_SHARE = 0.75  # a pixel that reads more seldom than this shows only stray readings
+_CLEARANCE_M, _CLEAR_SIGMAS, _MAX_CLEARANCE_M = 0.015, 3, 0.3  # clears drift and noise, and never a whole trunk
+_NOISE_ROWS, _NOISE_COLUMNS = 8, 5  # between samples: some thousands of them, too far apart to err together
+_USUAL_NOISE_M = 0.001  # between time of flight and stereo
+
+
+def empty_room_depth(images: Sequence[np.ndarray]) -> np.ndarray:
+    """The median of the readings that are there; 0 where nearly all images have none."""
+    ordered = np.stack(images)
+    for turn in range(len(images)):  # an odd-even sort of whole images, many times faster than a sort for each pixel
+        lower, upper = ordered[turn % 2 : -1 : 2], ordered[turn % 2 + 1 :: 2]
+        lower[:], upper[:] = np.minimum(lower, upper), np.maximum(lower, upper)
+    missing = (ordered == 0).sum(axis=0, keepdims=True, dtype=np.int32)
+    median = np.take_along_axis(ordered, (missing + len(images) - 1) // 2, axis=0)
+    return np.where(missing > _MAX_MISSING_SHARE * len(images), 0, median)[0].astype(np.uint16)
+
+
+def empty_room_limit(sensor: Sensor, room_depth: np.ndarray, noise_at_one_metre_m: float) -> np.ndarray:
+    """A little short of the empty room, by this sensor's own noise. Edges take their nearer side."""
+    nearest = cv2.erode(room_depth - np.uint16(1), np.ones((3, 3), np.uint8))  # 0 wraps round to NO_LIMIT
+    depth_m = nearest * np.float32(sensor.depth_scale)
+    clearance_m = np.minimum(_CLEARANCE_M + _CLEAR_SIGMAS * noise_at_one_metre_m * depth_m**2, _MAX_CLEARANCE_M)
+    return np.where(nearest == NO_LIMIT, NO_LIMIT, to_limit(sensor, depth_m - clearance_m))
+
+
+def noise_at_one_metre(sensor: Sensor, depth: np.ndarray) -> float:
+    """From second differences along rows, taking noise to grow with the square of the depth."""
+    rows_m = depth[::_NOISE_ROWS, ::_NOISE_COLUMNS] * sensor.depth_scale
+    left, middle, right = rows_m[:, :-2], rows_m[:, 1:-1], rows_m[:, 2:]
+    valid = (left > 0) & (middle > 0) & (right > 0)
+    if not valid.any():
+        return _USUAL_NOISE_M
+    return float(SIGMA_PER_MEDIAN / np.sqrt(6) * np.median(abs(left - 2 * middle + right)[valid] / middle[valid] ** 2))
