@@ -49,6 +49,8 @@ class Room:
         limits = self._limits
         if limits is None or (review and self.empty_depth is None):
             limits = self._combine(self._look_for_floor(depth), self._look_for_walls(depth))
+            if not self._floor_is_found:  # it may yet turn out rough, and that frame must not wait for the compiler
+                return with_shoes(self._grid, depth, limits.clear, limits.clear)
         return limits.clear if limits.shoe is None else with_shoes(self._grid, depth, limits.clear, limits.shoe)
 
     def _look_for_floor(self, depth: np.ndarray) -> FloorLimits:

@@ -73,7 +73,7 @@ class Segmenter:
         """`people` holds each known person as balls, (M, 4): x, y, z and radius in metres."""
         self._advance(views)
         points_m = [view.points_m for view in views]
-        points_m += [strap_points(view.sensor, view.depth, view.straps) for view in views if len(view.straps)]
+        points_m += [strap_points(view.sensor, view.depth, view.straps) for view in views]
         self._set.fill(np.concatenate(points_m or [np.empty((0, 3))]))
         cells = self._set.cells
         familiar = self._clutter_seen[tuple(cells.T)] >= self._recent[0][0]
