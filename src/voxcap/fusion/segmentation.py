@@ -69,8 +69,14 @@ class Segmenter:
         self._split = 1
         self._recent: deque[tuple[int, float]] = deque()  # the number and time of the splits that are remembered
 
-    def split(self, views: list[View], people: Sequence[np.ndarray] = ()) -> Segments:
-        """`people` holds each known person as balls, (M, 4): x, y, z and radius in metres."""
+    def split(self, views: list[View], people: Sequence[np.ndarray] = (), *, spread: bool = True) -> Segments:
+        """Share out one frame's foreground.
+
+        Args:
+            people: each known person as balls, (M, 4): x, y, z and radius in metres.
+            spread: people also claim what is connected to the cells at their balls, and fragments near them. Without
+                it, someone new who touches them stays a group of their own.
+        """
         self._advance(views)
         points_m = [view.points_m for view in views]
         points_m += [strap_points(view.sensor, view.depth, view.straps) for view in views]
@@ -82,14 +88,15 @@ class Segmenter:
         for person, balls in enumerate(people):
             _claim_within_reach(centres_m, balls, person, nearest, gaps_m)
         owners = np.where(gaps_m < CELL_M, nearest, np.where(familiar, _CLUTTER, NOBODY))
-        self._set.spread(owners, _MAX_STEPS_FROM_SKELETON)
+        if spread:
+            self._set.spread(owners, _MAX_STEPS_FROM_SKELETON)
         owners[owners == _CLUTTER] = NOBODY
 
         groups = self._groups(views, owners == NOBODY)
         sizes = np.bincount(groups[groups >= 0], minlength=1)
         large = np.flatnonzero(sizes >= _FRAGMENT_CELLS)
         # A hand cut off by a dark sleeve is a fragment near its owner.
-        adopted = (groups >= 0) & (sizes[groups] < _FRAGMENT_CELLS) & (gaps_m < _FRAGMENT_REACH_M)
+        adopted = (groups >= 0) & (sizes[groups] < _FRAGMENT_CELLS) & (gaps_m < _FRAGMENT_REACH_M) & spread
         owners[adopted] = nearest[adopted]
         groups[adopted] = NOBODY
         for group in large.tolist():
