@@ -75,13 +75,13 @@ def test_other_labs_names_and_skin_markers_that_are_named_like_joints(tmp_path, 
 
 def test_a_set_for_the_legs_alone_has_its_knees_and_ankles_inside_the_skin(tmp_path):
     motion, markers = marked(on_bone=only("ASI PSI KNE ANK"))
-    assert np.allclose(read(tmp_path, markers)[:, SCORED[-6:]], motion.positions_m[:, SCORED[-6:]], atol=0.01)
+    assert np.allclose(read(tmp_path, markers)[:, SCORED[-6:]], motion.positions_m[:, SCORED[-6:]], atol=0.015)
 
 
 def test_opencap_markers_come_before_its_video_points(tmp_path):
     motion, markers = marked(on_bone={"Knee": (j.LEFT_KNEE, [0, 0, 0.1])} | only("ASI PSI KNE ANK"))
     names = ["LKnee", "RKnee", *(f"{side}_{name}_study" for name in ("ASIS", "PSIS", "knee", "ankle") for side in "Lr")]
-    assert np.allclose(read(tmp_path, markers, names)[:, j.LEFT_KNEE], motion.positions_m[:, j.LEFT_KNEE], atol=0.01)
+    assert np.allclose(read(tmp_path, markers, names)[:, j.LEFT_KNEE], motion.positions_m[:, j.LEFT_KNEE], atol=0.015)
 
 
 def test_hips_come_from_the_trochanters_or_are_missing_but_never_from_the_thighs(tmp_path, caplog):

@@ -10,6 +10,7 @@ from voxcap.motion.formats.delimited_text import HEAD_ROWS, DelimitedText, Row, 
 from voxcap.motion.formats.trc import filled_width, frames_from, unrounded, warn_if_short
 from voxcap.motion.points import Points, with_gaps
 
+_NUMBER_OR_GAP = re.compile(r"'?[+\u2212-]?[.,]?\d|(null|-?nan|n/?a|)$", re.IGNORECASE)
 _SAMPLE_TYPES = {"measured", "gapfilled", "virtual", "edited", "mixed", "missing"}
 
 
@@ -17,7 +18,7 @@ def read_qualisys(table: DelimitedText) -> Points:
     stated: dict[str, Row] = {}
     rows, first_rows = table.rows(), []
     for line, cells in rows:
-        if not re.match(r"(?!null$|nan?$)[^\W\d]", cells[0].strip(), re.IGNORECASE) and not _has_axes(cells):
+        if "markernames" in stated and _NUMBER_OR_GAP.match(cells[0].strip()) and not _has_axes(cells):
             first_rows = [(line, cells), *islice(rows, HEAD_ROWS)]
             break
         stated.setdefault(key(cells[0]), (line, [cell.strip() for cell in cells[1 : filled_width(cells)]]))
