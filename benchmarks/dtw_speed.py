@@ -1,15 +1,16 @@
 """The DTW core beside dtaidistance, and the time and memory of aligning long recordings. One thread, CPU time.
 
-usage: python benchmarks/dtw_speed.py        (needs dtaidistance)
+pip install ".[benchmark]"
+python benchmarks/dtw_speed.py
+
+It makes its own sequences, and needs no data.
 """
 
-import resource
 import sys
 import time
 from functools import partial
 
 import numpy as np
-from dtaidistance import dtw, dtw_ndim
 from scipy.ndimage import gaussian_filter1d
 
 from voxcap.evaluation.alignment.align import align_matching
@@ -17,6 +18,12 @@ from voxcap.evaluation.alignment.matching import Matching
 from voxcap.evaluation.alignment.methods import match_by_every_method
 from voxcap.motion.dtw import channel_costs, dtw_cost, dtw_path
 from voxcap.motion.skeleton import Motion
+
+try:
+    import psutil
+    from dtaidistance import dtw, dtw_ndim
+except ImportError as error:
+    sys.exit(f'{error.name} is missing. Install it with: pip install ".[benchmark]"')
 
 RNG = np.random.default_rng(0)
 
@@ -28,6 +35,14 @@ def best_time(function, repeats=5):
         result = function()
         times.append(time.process_time() - start)
     return min(times), result
+
+
+def peak_memory_gb():
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e9
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 def cases():
@@ -87,5 +102,5 @@ if __name__ == "__main__":
         align_s, (pair, found) = best_time(partial(aligned, motion, reference), repeats)
         all_s = align_s + best_time(partial(match_by_every_method, pair, found), repeats)[0]
         right = np.mean(abs(found.reference_times_s - truth_s) <= 1 / 30)
-        peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+        peak_gb = peak_memory_gb()
         print(f"| {minutes} and {2 * minutes} min | {align_s:.2f} s | {all_s:.2f} s | {right:.1%} | {peak_gb:.2f} GB |")

@@ -1,20 +1,25 @@
 """The figures of docs/motion-files.md: BVH round trips, checked by pybvh, and joint centres from markers.
 
-VOXCAP_DATA=... python benchmarks/motion_files.py [FOLDER_OF_TAKES_WITH_A_REFERENCE]
+    pip install ".[benchmark]"
+    python benchmarks/motion_files.py [MOTION_FILE...] [--markers FOLDER]
+
+The round trips are of simulated movements, and of any motion files given. The joint centres need four public files in
+FOLDER; without --markers, the script says where to get them.
 """
 
+import argparse
 import logging
-import os
 import re
+import subprocess
 import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pybvh
 from scipy.spatial.transform import Rotation
 
+from voxcap.errors import VoxcapError, import_extra
 from voxcap.motion.formats.bvh_file import parse_bvh
 from voxcap.motion.humanoid.rig import JOINT_OF
 from voxcap.motion.io import read_markers, read_motion, read_person
@@ -22,6 +27,18 @@ from voxcap.motion.joints import JOINT_INDEX
 from voxcap.motion.rotations import WORLD_FROM_UP
 from voxcap.motion.writing import write_markers, write_motion
 
+SIMULATED = {
+    "Walking": ["--activity", "walk"],
+    "Upright postures": [],
+    "On the floor": ["--postures", "kneeling", "crawling", "on the back", "on the side"],
+}
+# Each marker file's GitHub repository, and its path there.
+SOURCES = {
+    "vicon_pig_static.c3d": "cadop/pyCGM SampleData/ROM/Sample_Static.c3d",
+    "vicon_pig_movement.c3d": "cadop/pyCGM SampleData/Test_Files/Movement_trial.c3d",
+    "qualisys.c3d": "pyomeca/ezc3d test/c3dFiles/Qualisys.c3d",
+    "opensim_rajagopal_walk.trc": "opensim-org/opensim-models Pipelines/Rajagopal/ExpData/motion_capture_walk.trc",
+}
 # A file, the points to hide from it, what those points give, and the joints to compare.
 HIDDEN = [
     ("vicon_pig_static.c3d", "^.(FE|TI|HU|RA|CL)[OP]", "Plug-in-Gait's centres", "shoulder elbow wrist hip knee ankle"),
@@ -39,6 +56,7 @@ HIDDEN = [
 def round_trip(motion, scratch):
     """Errors in mm through pybvh and through Voxcap, and how far an Euler angle's step ever exceeds its bone's."""
     [path] = write_motion(scratch / "take.bvh", [motion])
+    pybvh = import_extra("pybvh", "benchmark")
     theirs, ours, rows = pybvh.read_bvh_file(path), parse_bvh(path), motion.frames - motion.frames[0]
     columns = [theirs.joint_names.index(name) for name in sorted(JOINT_OF, key=JOINT_OF.get)]
     found = (theirs.joint_positions()[:, columns] @ WORLD_FROM_UP["y"].T / 100, read_person(path).positions_m)
@@ -53,7 +71,7 @@ def round_trip(motion, scratch):
 
 
 def print_round_trips(groups, scratch):
-    print("| Joints | Mean, pybvh | Mean, Voxcap | Worst joint | Euler excess |\n|---|---|---|---|---|")
+    print("| Joints | Mean, pybvh | Mean, Voxcap | Worst joint | Largest jump |\n|---|---|---|---|---|")
     for name, paths in groups.items():
         motions = [motion for path in paths for motion in read_motion(path)]
         theirs, ours, excess = zip(*(round_trip(motion, scratch) for motion in motions), strict=True)
@@ -75,19 +93,33 @@ def print_centres(folder, scratch):
         print(f"| `{name}` | {against} | {cells} |")
 
 
+def simulated(scratch):
+    for seed, (name, options) in enumerate(SIMULATED.items()):
+        command = [sys.executable, "-m", "voxcap", "simulate", "--frames", "90", "--seed", str(seed), *options]
+        subprocess.run([*command, "-o", scratch / name], check=True)
+        yield f"{name} (simulated)", [scratch / name / "reference.csv"]
+
+
 def main():
-    if not os.environ.get("VOXCAP_DATA"):
-        sys.exit("Set VOXCAP_DATA to the folder of reference data.")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("files", nargs="*", type=Path, metavar="MOTION_FILE")
+    parser.add_argument("--markers", type=Path, metavar="FOLDER")
+    args = parser.parse_args()
     logging.disable(logging.WARNING)
-    data = Path(os.environ["VOXCAP_DATA"])
-    references = sorted(Path(sys.argv[1]).glob("*/reference.csv")) if len(sys.argv) > 1 else []
-    groups = {f"`{path.parent.name}`": [path] for path in references}
-    groups["Real Kinect skeletons"] = sorted((data / "skeletons/pairs").glob("*_kinect.csv"))
-    groups["Real Vicon markers"] = sorted((data / "skeletons/pairs").glob("*_vicon.trc"))
-    with tempfile.TemporaryDirectory() as scratch:
-        print_round_trips(groups, Path(scratch))
-        print_centres(data / "files/mocap", Path(scratch))
+    with tempfile.TemporaryDirectory() as folder:
+        groups = dict(simulated(scratch := Path(folder)))
+        for path in args.files:
+            groups.setdefault(f"The {path.suffix} files", []).append(path)
+        print_round_trips(groups, scratch)
+        if missing := [name for name in SOURCES if not (args.markers and (args.markers / name).is_file())]:
+            print("\nFor the joint centres, save these from GitHub in one folder, and give it as --markers:")
+            print(*(f"  {SOURCES[name]} as {name}" for name in missing), sep="\n")
+        else:
+            print_centres(args.markers, scratch)
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except VoxcapError as error:
+        sys.exit(str(error))

@@ -140,7 +140,7 @@ def test_a_trial_of_over_65535_frames(tmp_path, counts):
     assert np.allclose(read_markers(path, up="z").positions_m, positions_m, atol=1e-6)
     whole = path.read_bytes()
     for frames in (3000, 68_000):
-        path.write_bytes(whole[: 2048 + 16 * frames + 6])
+        path.write_bytes(whole[: 2048 + 16 * frames + 1])
         with pytest.raises(VoxcapError, match="cut off"):
             read_markers(path)
 

@@ -127,7 +127,7 @@ def first_frame(file: C3dContents, count: int) -> int:
 def _count_from_size(file: C3dContents, layout: Layout) -> int:
     least = file.last_frame - file.first_frame + 1 if file.last_frame else 0
     count = layout.room
-    if count < least or (_has_data(file, layout, count) and layout.end % BLOCK_BYTES):
+    if count < least or (_spare_bytes(layout, count) and layout.end % BLOCK_BYTES):
         raise _cut_off(file, count, max(least, count + 1))
     while count > least and _spare_bytes(layout, count - 1) <= BLOCK_BYTES and not _has_data(file, layout, count - 1):
         count -= 1
