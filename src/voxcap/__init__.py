@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 __all__ = [
+    "ANGLES",
     "JOINTS",
     "PARTS",
     "FrameSet",
+    "Gait",
+    "JointAngles",
     "LabelledVoxels",
     "Model",
     "Motion",
@@ -21,11 +24,16 @@ __all__ = [
     "Take",
     "Tracker",
     "VoxcapError",
+    "joint_angles",
     "load_model",
+    "measure_gait",
     "open_take",
     "read_motion",
     "read_rig",
+    "score_motion",
     "track_take",
+    "write_angles",
+    "write_gait_report",
     "write_motion",
     "write_rig",
 ]
@@ -44,14 +52,23 @@ _MODULES = {
     "pose.parts": ("PARTS",),
     "pose.model": ("Model", "load_model"),
     "tracking.tracker": ("LabelledVoxels", "Tracker", "track_take"),
+    "motion.angles.joint_angles": ("ANGLES", "JointAngles", "joint_angles"),
+    "evaluation.scoring": ("score_motion",),
+    "analysis.angle_files": ("write_angles",),
+    "analysis.gait.measures": ("Gait", "measure_gait"),
+    "viewer.gait_report": ("write_gait_report",),
 }
 
 if TYPE_CHECKING:
+    from voxcap.analysis.angle_files import write_angles
+    from voxcap.analysis.gait.measures import Gait, measure_gait
     from voxcap.calibration.rig import Rig, read_rig, write_rig
     from voxcap.calibration.sensor import Sensor
     from voxcap.capture.frames import FrameSet
     from voxcap.capture.takes.take import Take, open_take
     from voxcap.errors import VoxcapError
+    from voxcap.evaluation.scoring import score_motion
+    from voxcap.motion.angles.joint_angles import ANGLES, JointAngles, joint_angles
     from voxcap.motion.io import read_motion
     from voxcap.motion.joints import JOINTS
     from voxcap.motion.skeleton import Motion, Skeleton
@@ -59,6 +76,7 @@ if TYPE_CHECKING:
     from voxcap.pose.model import Model, load_model
     from voxcap.pose.parts import PARTS
     from voxcap.tracking.tracker import LabelledVoxels, Tracker, track_take
+    from voxcap.viewer.gait_report import write_gait_report
 
 
 def __getattr__(name: str) -> Any:

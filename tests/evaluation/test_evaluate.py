@@ -133,7 +133,7 @@ def test_estimates_stand_side_by_side_in_a_page_that_needs_no_network(tmp_path, 
     text = page.read_text(encoding="utf-8")
     assert status == 0
     assert re.search(r"left_wrist +1\.000 +\d\.\d cm +0\.0", out)
-    assert text.count("<svg") == 4
+    assert text.count("<svg") == 5
     assert "a&amp;b $x$ &#x27;c&#x27;.csv" in text
     assert not re.search(r'(src|href)="(?!#|data:)', text)
     played = json.loads(re.search(r'application/json">(.*?)</script>', text)[1])["estimates"]

@@ -1,19 +1,30 @@
-"""`voxcap gait`: enroll people's walks, identify a walk, and choose the joints to do it by."""
+"""`voxcap gait`: measure a walk, or tell people apart by theirs."""
 
 import argparse
+import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 
 from voxcap.analysis.clip import Clip
 from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identifier
 from voxcap.analysis.gait.matching import DISTANCES
+from voxcap.analysis.gait.measures import measure_gait
 from voxcap.analysis.gait.selection import METHODS, NEIGHBOURS, Selector, Step, best_step, paper_tables, split_walks
 from voxcap.cli.clip_files import Answer, add_action, answer_each, counted, read_clips
-from voxcap.errors import log
+from voxcap.cli.motion_options import add_motion_options, person_from
+from voxcap.cli.score_output import check_output
+from voxcap.errors import about, log
+from voxcap.evaluation.report.summary import as_text
+from voxcap.viewer.gait_tables import CAUTION, headline, measure_rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    measure = add_action(actions, _measure, "motion")
+    measure.add_argument("--json", action="store_true", help="print the measures and events as one line of JSON")
+    measure.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report to print on A4")
+    add_motion_options(measure)
     name, files = "the person's name", "motion files, one walk each"
     add_action(actions, _enroll, "gallery", name=name, files=files)
     identify = add_action(actions, _identify, "gallery", files=files)
@@ -37,6 +48,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int | None:
     return args.handler(args)
+
+
+def _measure(args: argparse.Namespace) -> None:
+    """Measure a walk's speed, steps, timing and symmetry."""
+    path = Path(args.motion)
+    check_output(args.report, [path], (".html", ".htm"))
+    motion = person_from(path, args)
+    with about(path):
+        gait = measure_gait(motion)
+    if args.json:
+        print(json.dumps({"file": args.motion, **gait.summary()}), flush=True)
+    else:
+        print(*(f"{title}: {value}" for title, value in headline(gait).items()), sep="\n", end="\n\n")
+        print(as_text(measure_rows(gait, "+/-")), flush=True)
+    log.info("%s", "\n".join([*gait.notes, CAUTION]))
+    if args.report:
+        from voxcap.viewer.gait_report import write_gait_report  # Matplotlib is slow to import
+
+        write_gait_report(
+            args.report, gait, title=path.name if args.person is None else f"{path.name}, person {args.person}"
+        )
+        log.info("Wrote %s.", args.report)
 
 
 def _enroll(args: argparse.Namespace) -> None:

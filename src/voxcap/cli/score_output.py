@@ -9,7 +9,16 @@ from voxcap.cli.argument_types import number
 from voxcap.errors import VoxcapError, log
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.report.advice import notes
-from voxcap.evaluation.report.summary import as_text, joint_rows, overall_rows, side_by_side_rows, summarise
+from voxcap.evaluation.report.summary import (
+    angle_rows,
+    as_text,
+    foot_rows,
+    joint_rows,
+    overall_rows,
+    side_by_side_angle_rows,
+    side_by_side_rows,
+    summarise,
+)
 
 _threshold = number("a distance in metres, up to 2. For 5 cm, give 0.05", lambda metres: 0 < metres <= 2)
 
@@ -48,7 +57,9 @@ def show_scores(
             print(json.dumps({**files, **summaries[label], "remarks": remarks[label]}))
     if not args.json:
         joints = side_by_side_rows(summaries) if len(results) > 1 else joint_rows(*summaries.values())
-        print(as_text(joints), as_text(overall_rows(summaries)), sep="\n\n", flush=True)
+        angles = side_by_side_angle_rows(summaries) if len(results) > 1 else angle_rows(*summaries.values())
+        tables = (joints, angles, foot_rows(summaries), overall_rows(summaries))
+        print(*(as_text(rows) for rows in tables if len(rows) > 1), sep="\n\n", flush=True)
     for name, label in labels.items():
         for sentence in noted[name]:
             log.info("%s: %s", label, sentence)

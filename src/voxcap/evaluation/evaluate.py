@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from voxcap.errors import VoxcapError
+from voxcap.evaluation.agreement import AngleAgreement, ScoredPerson, angle_agreement, foot_agreement
 from voxcap.evaluation.alignment.registration import Registration, register_people
 from voxcap.evaluation.alignment.sampling import (
     SAME_INSTANT_S,
@@ -39,6 +41,15 @@ class Evaluation:
     people: dict[int, int | None]
     extra_people: int
     resampled: bool
+    scored_people: Sequence[ScoredPerson]
+
+    @cached_property
+    def angles(self) -> AngleAgreement:
+        return angle_agreement(self.scored_people, self.registration)
+
+    @cached_property
+    def feet(self) -> dict[str, float]:
+        return foot_agreement(self.scores)
 
 
 def evaluate(
@@ -81,6 +92,12 @@ def evaluate(
         people={r.person: partners[i].person if i in partners else None for i, r in enumerate(references)},
         extra_people=len(estimates) - len(partners),
         resampled=instants is not None,
+        scored_people=[
+            ScoredPerson(
+                reference=references[i], estimate=partners.get(i), estimate_times_s=own_s, reference_times_s=times_s
+            )
+            for i, (own_s, times_s, _) in enumerate(truths)
+        ],
     )
 
 

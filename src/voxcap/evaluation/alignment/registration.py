@@ -54,7 +54,8 @@ class Registration:
     def in_reference_frame(self, estimate: Motion) -> Motion:
         """The estimate moved into the reference's frame, still on its own clock."""
         positions_m = moved(self.reference_from_estimate, estimate.positions_m)
-        return replace(estimate, positions_m=positions_m, world_from_bone=None)
+        turn, bones = self.reference_from_estimate[:3, :3], estimate.world_from_bone
+        return replace(estimate, positions_m=positions_m, world_from_bone=None if bones is None else turn @ bones)
 
 
 def register(estimate: Motion, reference: Motion, *, sync: bool = True, rigid: bool = True) -> Registration:

@@ -25,21 +25,33 @@ def nearest_rows(times_s: np.ndarray, at_s: np.ndarray) -> np.ndarray:
 
 def positions_near(motion: Motion, at_s: np.ndarray, tolerance_s: float = SAME_INSTANT_S) -> np.ndarray:
     """(T, 20, 3) from the nearest frame, untouched; NaN where there is none within the tolerance."""
-    rows = nearest_rows(motion.times_s, at_s)
-    return np.where((abs(motion.times_s[rows] - at_s) <= tolerance_s)[:, None, None], motion.positions_m[rows], np.nan)
+    return values_near(motion, motion.positions_m, at_s, tolerance_s)
 
 
 def positions_at(motion: Motion, at_s: np.ndarray) -> np.ndarray:
     """(T, 20, 3), interpolated between neighbouring frames; NaN in gaps and outside the motion."""
-    near = positions_near(motion, at_s)
+    return values_at(motion, motion.positions_m, at_s)
+
+
+def values_near(
+    motion: Motion, values: np.ndarray, at_s: np.ndarray, tolerance_s: float = SAME_INSTANT_S
+) -> np.ndarray:
+    """As `positions_near`, for any `values` (F, ...) with a row for each of the motion's frames."""
+    rows = nearest_rows(motion.times_s, at_s)
+    near = abs(motion.times_s[rows] - at_s) <= tolerance_s
+    return np.where(near.reshape(-1, *[1] * (values.ndim - 1)), values[rows], np.nan)
+
+
+def values_at(motion: Motion, values: np.ndarray, at_s: np.ndarray) -> np.ndarray:
+    """As `positions_at`, for any `values` (F, N, D) with a row for each of the motion's frames."""
+    near = values_near(motion, values, at_s)
     if len(motion) < 2:
         return near
     before = (np.searchsorted(motion.times_s, at_s) - 1).clip(0, len(motion) - 2)
     span_s = np.maximum(np.diff(motion.times_s)[before], 1e-9)
     share = (at_s - motion.times_s[before]) / span_s
     share[(share < 0) | (share > 1) | (span_s > _LONGEST_BRIDGE * frame_period_s(motion))] = np.nan
-    start = motion.positions_m[before]
-    between = start + share[:, None, None] * (motion.positions_m[before + 1] - start)
+    between = values[before] + share[:, None, None] * (values[before + 1] - values[before])
     return np.where(np.isnan(between), near, between)
 
 

@@ -45,6 +45,11 @@ def notes(result: Evaluation) -> list[str]:
         )
     if result.extra_people:
         said.append(f"{result.extra_people} estimated person(s) match nobody in the reference.")
+    if result.angles.rotations_unused:
+        said.append(
+            "Some bones have measured rotations in only one of the two files. Their angles come from the joints' "
+            "positions in both, so that like is compared with like."
+        )
     offsets_m, remaining_m = result.scores.constant_offsets
     lengths_m = np.linalg.norm(offsets_m, axis=1)
     constant = [

@@ -11,10 +11,13 @@ from matplotlib.figure import Figure
 
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.metrics import SCORED
+from voxcap.motion.angles.joint_angles import SIDES
 from voxcap.motion.joints import SCORED_JOINTS
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f3c8d", "#8c8c1e")
 _MAX_POINTS = 1200
+_MAX_DOTS = 300  # an estimate and panel
+_CHARTED_ANGLES = ("hip_flexion", "knee_flexion", "ankle_dorsiflexion", "elbow_flexion")
 
 
 def colour(index: int) -> str:
@@ -31,7 +34,7 @@ def joint_bars(results: Sequence[Evaluation], threshold_m: float) -> str:
     precision.set(ylabel=f"AP at {100 * threshold_m:g} cm", ylim=(0, 1))
     error.set(ylabel="Mean error (cm)", ylim=(0, None))
     error.set_xticks(places, [name.replace("_", "\n") for name in SCORED_JOINTS])
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def precision_against_threshold(results: Sequence[Evaluation], threshold_m: float) -> str:
@@ -42,7 +45,7 @@ def precision_against_threshold(results: Sequence[Evaluation], threshold_m: floa
         axes.plot(100 * thresholds_m, curve, color=colour(index))
     axes.axvline(100 * threshold_m, color="#888", linestyle=":")
     axes.set(xlabel="Threshold (cm)", ylabel="mAP", ylim=(0, 1.02), xlim=(0, 100 * thresholds_m[-1]))
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def error_over_time(results: Sequence[Evaluation]) -> str:
@@ -61,7 +64,29 @@ def error_over_time(results: Sequence[Evaluation]) -> str:
         missing.plot(times_s[::stride], 100 * lacking / np.where(due, due, np.nan), **style)
     error.set(ylabel="Mean error (cm)", ylim=(0, None))
     missing.set(xlabel="Reference time (s)", ylabel="Missing (%)", ylim=(-5, 105))
-    return _svg(figure)
+    return as_svg(figure)
+
+
+def bland_altman(results: Sequence[Evaluation]) -> str:
+    figure, panels = _figure(2, len(_CHARTED_ANGLES), height=5.2, sharey="col")
+    for axes, name in zip(panels, [f"{side}_{angle}" for side in SIDES for angle in _CHARTED_ANGLES], strict=True):
+        for index, result in enumerate(results):
+            means, differences = result.angles.pairs(name)
+            if not len(means):
+                continue
+            stride, statistics = -(-len(means) // _MAX_DOTS), result.angles.statistics(name)
+            axes.plot(means[::stride], differences[::stride], ".", color=colour(index), markersize=3, alpha=0.5)
+            for key, dashes in (("bias_deg", "-"), ("lower_limit_deg", "--"), ("upper_limit_deg", "--")):
+                axes.axhline(statistics[key], color=colour(index), linestyle=dashes, linewidth=1)
+        if not axes.lines:
+            axes.text(0.5, 0.5, "Not in both files", ha="center", color="#666", transform=axes.transAxes)
+        axes.set_title(name.replace("_", " ").capitalize(), fontsize=10)
+    for axes in panels:
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, -2), max(high, 2))
+    figure.supxlabel("Mean of the two (degrees)", fontsize=10)
+    figure.supylabel("Estimate minus reference (degrees)", fontsize=10)
+    return as_svg(figure)
 
 
 def warping_path(results: Sequence[Evaluation]) -> str:
@@ -76,7 +101,7 @@ def warping_path(results: Sequence[Evaluation]) -> str:
     path.set(xlabel="Estimate time (s)", ylabel="Reference time (s)")
     low, high = lead.get_ylim()
     lead.set(xlabel="Estimate time (s)", ylabel="Reference's gain (ms)", ylim=(min(low, -20), max(high, 20)))
-    return _svg(figure)
+    return as_svg(figure)
 
 
 def _figure(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, list[Axes]]:
@@ -89,7 +114,8 @@ def _figure(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any
     return figure, panels
 
 
-def _svg(figure: Figure) -> str:
+def as_svg(figure: Figure) -> str:
+    """The `<svg>` element alone, to go inside a page."""
     output = io.StringIO()
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "voxcap"}):
         figure.savefig(output, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

@@ -12,7 +12,7 @@ import numpy as np
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.metrics import Scores
 from voxcap.evaluation.report import charts
-from voxcap.evaluation.report.summary import joint_rows, overall_rows, summarise
+from voxcap.evaluation.report.summary import angle_rows, foot_rows, joint_rows, overall_rows, summarise
 from voxcap.files import StrPath, write_text
 from voxcap.motion.joints import JOINTS, PARENTS
 
@@ -41,20 +41,23 @@ def write_report(
     page = Template(_resource("page.html")).substitute(
         reference=escape(reference_name),
         legend="".join(f"<span>{label}</span>" for label in labels.values()),
-        overall=_table(overall_rows(summaries)),
+        overall=html_table(overall_rows(summaries)),
         remarks="".join(
             f"<li><b>{escape(name)}:</b> {escape(sentence)}</li>"
             for name, sentences in (remarks or {}).items()
             for sentence in sentences
         ),
         joint_bars=charts.joint_bars(ordered, threshold_m),
+        bland_altman=charts.bland_altman(ordered),
+        angles="".join(f"<h3>{labels[name]}</h3>{html_table(angle_rows(summaries[name]))}" for name in results),
+        feet=html_table(foot_rows(summaries)),
         thresholds=charts.precision_against_threshold(ordered, threshold_m),
         over_time=charts.error_over_time(ordered),
         path_caption="Which instant of the reference each frame was scored against."
         if synchronised
         else "The files' own clocks were used, so the path is the diagonal. <code>--sync</code> finds it instead.",
         path=charts.warping_path(ordered),
-        details="".join(f"<h3>{labels[name]}</h3>{_table(joint_rows(summaries[name]))}" for name in results),
+        details="".join(f"<h3>{labels[name]}</h3>{html_table(joint_rows(summaries[name]))}" for name in results),
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         player=_resource("player.js"),
     )
@@ -65,7 +68,8 @@ def _resource(name: str) -> str:
     return files("voxcap.evaluation.report").joinpath(name).read_text(encoding="utf-8")
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def html_table(rows: Sequence[Sequence[str]]) -> str:
+    """The first row is the heading."""
     lines = (
         "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
         for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 from voxcap.evaluation.alignment.align import Alignment
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.metrics import SCORED
+from voxcap.motion.angles.joint_angles import ANGLES
 from voxcap.motion.joints import JOINTS, SCORED_JOINTS
 
 SUMMARY_VERSION = 1
@@ -46,6 +47,8 @@ def summarise(result: Evaluation, threshold_m: float) -> dict[str, Any]:
         "reference_from_estimate": plain(registration.reference_from_estimate),
         "joints": {JOINTS[joint]: joints[JOINTS[joint]] for joint in SCORED},
         "other_joints": {name: values for name, values in joints.items() if name not in SCORED_JOINTS},
+        "angles": {name: _plain_values(result.angles.statistics(name), 3) for name in ANGLES},
+        "feet": _plain_values(result.feet, 6),
     }
 
 
@@ -94,6 +97,40 @@ def side_by_side_rows(summaries: Mapping[str, dict[str, Any]]) -> list[list[str]
     return rows
 
 
+def angle_rows(summary: dict[str, Any]) -> list[list[str]]:
+    """A heading, then one row for each angle that both motions give."""
+    rows = [["Angle, degrees", "RMS", "Bias", "SD", "95% limits of agreement", "Frames compared"]]
+    for name, angle in summary["angles"].items():
+        if angle["frames"]:
+            rms, bias, sd, low, high = (
+                _degrees(angle[f"{key}_deg"]) for key in ("rms", "bias", "sd", "lower_limit", "upper_limit")
+            )
+            rows.append([name, rms, bias, sd, "-" if sd == "-" else f"{low} to {high}", f"{angle['coverage']:.0%}"])
+    return rows
+
+
+def side_by_side_angle_rows(summaries: Mapping[str, dict[str, Any]]) -> list[list[str]]:
+    """A heading, then one row for each angle that any estimate shares with the reference."""
+    rows = [["RMS (bias), degrees", *summaries]]
+    for name in ANGLES:
+        angles = [summary["angles"][name] for summary in summaries.values()]
+        if any(angle["frames"] for angle in angles):
+            rows.append([name, *(f"{_degrees(a['rms_deg'])} ({_degrees(a['bias_deg'])})" for a in angles)])
+    return rows
+
+
+def foot_rows(summaries: Mapping[str, dict[str, Any]]) -> list[list[str]]:
+    """A heading, then one row an estimate."""
+    rows = [["Feet", "Ankle error", "Ball of foot error", "Sliding", "Reference's own"]]
+    for name, summary in summaries.items():
+        feet = summary["feet"]
+        speeds = (
+            "-" if feet[key] is None else f"{_cm(feet[key])}/s" for key in ("sliding_m_s", "reference_sliding_m_s")
+        )
+        rows.append([name, _cm(feet["ankle_error_m"]), _cm(feet["ball_error_m"]), *speeds])
+    return rows
+
+
 def as_text(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
@@ -102,6 +139,14 @@ def as_text(rows: Sequence[Sequence[str]]) -> str:
 def _error_cells(values: dict[str, Any]) -> list[str]:
     rates = (values[key] for key in ("missing_rate", "swap_rate"))
     return [_cm(values["mean_error_m"]), *("-" if rate is None else f"{rate:.1%}" for rate in rates)]
+
+
+def _plain_values(values: Mapping[str, float], digits: int) -> dict[str, Any]:
+    return {name: plain(value, digits) for name, value in values.items()}
+
+
+def _degrees(value: float | None) -> str:
+    return "-" if value is None else f"{round(value, 1) + 0:.1f}"
 
 
 def _share(value: float | None) -> str:

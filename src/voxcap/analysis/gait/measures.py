@@ -1,0 +1,235 @@
+"""A walk's speed, cadence, lengths, times and symmetry, and its angles over the gait cycle."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from voxcap.analysis.gait.events import ANKLES, HIPS, MAX_GAP_S, GaitEvent, stretches
+from voxcap.analysis.gait.passes import MIN_STRIKES, Pass, find_passes
+from voxcap.errors import VoxcapError
+from voxcap.evaluation.report.summary import plain
+from voxcap.motion.angles.joint_angles import SIDES, angles_of
+from voxcap.motion.angles.progression import direction_of_progression
+from voxcap.motion.angles.segments import MIN_CONFIDENCE, body_segments, confident_positions
+from voxcap.motion.joints import JOINTS
+from voxcap.motion.rotations import unit
+from voxcap.motion.skeleton import Motion
+
+SUMMARY_VERSION = 1
+MEASURES = (
+    *("step_length_m", "stride_length_m", "step_width_m", "step_time_s", "stride_time_s"),
+    *("stance_percent", "swing_percent", "single_support_percent", "double_support_percent"),
+)
+SYMMETRIES = ("step_length_m", "step_time_s", "stance_percent", "swing_percent")
+CYCLE_PERCENT = np.arange(101)
+_FEW_STRIDES = 3  # a side
+# In dance or exercise, a few steps among many line up by chance.
+_CHANCE_STRIKES, _MIN_SHARE_KEPT = 5, 0.35
+
+Values = dict[str, dict[str, list[float]]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gait:
+    """The measures of one person's straight walking.
+
+    Attributes:
+        speed_m_s: over the floor, or over the belt of a treadmill.
+        cadence_per_min: steps, of both feet.
+        left, right: each name in `MEASURES` to (N,) values, one a step or stride, in the unit that ends the name.
+        events: each with `time_s` on the motion's clock, `side`, and `kind` ("strike" or "off"), in order of time.
+        cycles_deg: `cycles_deg[side][angle]` is (N, 101) degrees, for each of that side's strides from 0 to 100%.
+        passes: how many straight runs of steps were measured.
+        notes: sentences on what was left out or assumed.
+    """
+
+    person: int
+    speed_m_s: float
+    cadence_per_min: float
+    left: dict[str, np.ndarray]
+    right: dict[str, np.ndarray]
+    events: tuple[GaitEvent, ...]
+    cycles_deg: dict[str, dict[str, np.ndarray]]
+    passes: int
+    on_treadmill: bool
+    notes: tuple[str, ...]
+
+    def symmetry_percent(self, measure: str) -> float:
+        """Left less right, as a percentage of their mean: 0 is even. NaN if a side lacks the measure."""
+        left, right = _mean(self.left[measure]), _mean(self.right[measure])
+        return 200 * (left - right) / (left + right) if left + right > 0 else np.nan
+
+    def summary(self) -> dict[str, Any]:
+        """What `voxcap gait measure --json` prints: means, with None for what could not be measured."""
+        sides = {
+            side: {name: plain(_mean(values), 4) for name, values in own.items()}
+            | {"steps": len(own["step_length_m"]), "strides": len(own["stride_length_m"])}
+            | {"sd": {name: plain(values.std(ddof=1), 4) if len(values) > 1 else None for name, values in own.items()}}
+            for side, own in zip(SIDES, (self.left, self.right), strict=True)
+        }
+        both = ("step_width_m", "double_support_percent")
+        return {
+            "version": SUMMARY_VERSION,
+            "person": int(self.person),
+            "speed_m_s": round(self.speed_m_s, 4),
+            "cadence_per_min": round(self.cadence_per_min, 2),
+            **{name: plain(_mean(np.r_[self.left[name], self.right[name]]), 4) for name in both},
+            **sides,
+            "symmetry_percent": {name.rpartition("_")[0]: plain(self.symmetry_percent(name), 2) for name in SYMMETRIES},
+            "passes": self.passes,
+            "treadmill": self.on_treadmill,
+            "events": [
+                {"time": round(event.time_s, 3), "side": event.side, "kind": event.kind} for event in self.events
+            ],
+            "notes": list(self.notes),
+        }
+
+
+def measure_gait(motion: Motion) -> Gait:
+    """Find the steps in a walk, overground or on a treadmill, and measure those that go straight.
+
+    Args:
+        motion: one person, in metres with Z up. The hips and ankles are enough. Joints with a confidence under 0.5
+            are not used.
+
+    Raises:
+        VoxcapError: if there are not three steps of walking in a row.
+    """
+    found = [find_passes(stretch) for stretch in stretches(motion)]
+    passes, left_out = [each for own, _ in found for each in own], sum(count for _, count in found)
+    counts = [len(each.strikes) for each in passes]
+    if not passes or (max(counts) < _CHANCE_STRIKES and sum(counts) < _MIN_SHARE_KEPT * (sum(counts) + left_out)):
+        raise VoxcapError(_why_no_walk(motion, sum(counts) + left_out))
+    values: Values = {side: defaultdict(list) for side in SIDES}
+    for each in passes:
+        _add_steps(values, each)
+        _add_strides(values, each, "strike", SIDES)
+    stride_m, stride_s = (
+        sum(sum(values[side][name]) for side in SIDES) for name in ("stride_length_m", "stride_time_s")
+    )
+    stride_counts = [len(values[side]["stride_time_s"]) for side in SIDES]
+    lacking = tuple(side for side, count in zip(SIDES, stride_counts, strict=True) if not count)
+    for each in passes:
+        _add_strides(values, each, "off", lacking)
+    left, right = ({name: np.array(values[side][name]) for name in MEASURES} for side in SIDES)
+    cycles_deg, angle_notes = _cycles(motion, passes)
+
+    notes = []
+    if left_out:
+        notes.append(f"{left_out} foot strike(s) in turns, starts, stops or broken runs of steps were left out.")
+    if min(stride_counts) < _FEW_STRIDES:
+        notes.append("There are fewer than three strides a side, so means and symmetry are rough. Record more passes.")
+    if _mean(np.r_[left["stance_percent"], right["stance_percent"]]) < 50:
+        notes.append(
+            "The feet are down for under half of each stride, as in running. These measures are made for walking."
+        )
+    if (unseen := 1 - np.isfinite(confident_positions(motion)[:, HIPS + ANKLES]).all((1, 2)).mean()) >= 0.01:
+        notes.append(
+            f"A hip or an ankle was not seen clearly in {unseen:.0%} of the frames. Gaps of up to {MAX_GAP_S} s "
+            "were bridged."
+        )
+    return Gait(
+        person=motion.person,
+        speed_m_s=stride_m / stride_s,
+        cadence_per_min=120 * sum(stride_counts) / stride_s,
+        left=left,
+        right=right,
+        events=tuple(sorted({event for each in passes for event in (*each.strikes, *each.offs)})),
+        cycles_deg=cycles_deg,
+        passes=len(passes),
+        on_treadmill=any(each.on_treadmill for each in passes),
+        notes=(*notes, *angle_notes),
+    )
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else np.nan
+
+
+def _why_no_walk(motion: Motion, strikes: int) -> str:
+    seen = np.isfinite(confident_positions(motion)).all(-1)
+    if lost := [JOINTS[joint] for joint in HIPS + ANKLES if seen[:, joint].sum() <= len(motion) / 2]:
+        return (
+            f"No walk was found: in most frames {', '.join(lost)} cannot be used (missing, or a confidence under "
+            f"{MIN_CONFIDENCE}). Record with both legs in view, or name their points with --mapping."
+        )
+    if len(motion) > 1 and (period_s := np.median(np.diff(motion.times_s))) > MAX_GAP_S:
+        return f"No walk was found: the frames are {period_s:.3g} s apart. If the clock is wrong, set --frame-rate."
+    cause = (
+        f"its {strikes} forward step(s) are too few, or do not follow one another along a line"
+        if strikes
+        else "no foot steps forward"
+    )
+    return (
+        f"No walk was found: {cause}. "
+        f"Record at least {MIN_STRIKES} steps of walking straight ahead, with both feet in view."
+    )
+
+
+def _add_steps(values: Values, walk: Pass) -> None:
+    """A step belongs to the foot that lands, and is measured along and across the strides that it is part of."""
+    steps = list(pairwise(walk.strikes))
+    ankle_steps_m = np.array([walk.between_m(walk.ankles_m, *step) for step in steps])
+    strides_m = np.pad(ankle_steps_m[1:] + ankle_steps_m[:-1], ((1, 1), (0, 0)))
+    forward = unit(strides_m[:-1] + strides_m[1:])
+    for (before, strike), ankle_step_m, (x, y) in zip(steps, ankle_steps_m, forward, strict=True):
+        own = values[strike.side]
+        own["step_time_s"].append(strike.time_s - before.time_s)
+        own["step_length_m"].append(float(walk.between_m(walk.feet_m, before, strike) @ (x, y)))
+        own["step_width_m"].append(float(ankle_step_m @ (-y, x)) * (1 if strike.side == "left" else -1))
+
+
+def _add_strides(values: Values, walk: Pass, kind: str, sides: tuple[str, ...]) -> None:
+    """Strides from one event of that kind to the same foot's next."""
+    events = sorted([*walk.strikes, *walk.offs])
+    for side in sides:
+        own, bounds = (
+            values[side],
+            [index for index, event in enumerate(events) if (event.side, event.kind) == (side, kind)],
+        )
+        for first, last in pairwise(bounds):
+            start, end = events[first], events[last]
+            stride_s = end.time_s - start.time_s
+            own["stride_time_s"].append(stride_s)
+            own["stride_length_m"].append(float(np.linalg.norm(walk.between_m(walk.feet_m, start, end))))
+            swing, other_swing = (
+                _swing_s([event for event in events[first : last + 1] if (event.side == side) == same])
+                for same in (True, False)
+            )
+            if swing is not None:
+                own["swing_percent"].append(100 * swing / stride_s)
+                own["stance_percent"].append(100 - 100 * swing / stride_s)
+            if swing is not None and other_swing is not None:
+                own["single_support_percent"].append(100 * other_swing / stride_s)
+                own["double_support_percent"].append(max(100 - 100 * (swing + other_swing) / stride_s, 0))
+
+
+def _swing_s(events: list[GaitEvent]) -> float | None:
+    swings_s = (
+        end.time_s - start.time_s for start, end in pairwise(events) if (start.kind, end.kind) == ("off", "strike")
+    )
+    return next(swings_s, None)
+
+
+def _cycles(motion: Motion, passes: list[Pass]) -> tuple[dict[str, dict[str, np.ndarray]], tuple[str, ...]]:
+    segments = body_segments(motion)
+    forward = direction_of_progression(motion.times_s, segments.positions_m)
+    instants_s: dict[str, list[np.ndarray]] = {side: [] for side in SIDES}
+    for each in passes:
+        for start, end in zip(each.strikes, each.strikes[2:], strict=False):
+            instants_s[start.side].append(np.interp(CYCLE_PERCENT, [0, 100], [start.time_s, end.time_s]))
+            first, last = np.searchsorted(motion.times_s, [start.time_s, end.time_s])
+            forward[max(first - 1, 0) : last + 1] = unit(each.between_m(each.feet_m, start, end))
+    angles = angles_of(motion, segments, forward)
+    cycles_deg = {}
+    for side, other in zip(SIDES, SIDES[::-1], strict=True):
+        at_s = np.reshape(instants_s[side], (-1, len(CYCLE_PERCENT)))
+        cycles_deg[side] = {
+            name.removeprefix(f"{side}_"): np.interp(at_s, motion.times_s, degrees)
+            for name, degrees in angles.degrees.items()
+            if not name.startswith(other)
+        }
+    return cycles_deg, angles.notes

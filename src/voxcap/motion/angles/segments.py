@@ -1,0 +1,187 @@
+"""The axes of each body segment, from measured rotations where a motion has them and else from its joints.
+
+Every segment's axes are the world's (x to the person's left, y behind them, z up) in someone who stands facing -Y with
+level soles, and with the arms hanging and the thumbs forward.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from voxcap.motion import joints as j
+from voxcap.motion.bones import FOOT_PITCH_RAD, bone_rotations
+from voxcap.motion.rotations import from_euler, unit
+from voxcap.motion.skeleton import Motion
+
+MIN_CONFIDENCE = 0.5  # trackers give less to a joint that they inferred and did not see
+UP = np.array([0.0, 0.0, 1.0])
+
+_ARMS, _LEGS = (j.LEFT_SHOULDER, j.RIGHT_SHOULDER), (j.LEFT_HIP, j.RIGHT_HIP)
+_BONE_FROM_SEGMENT = np.tile(np.eye(3), (len(j.JOINTS), 1, 1))
+for _shoulder, _lowered_rad in zip(_ARMS, (-np.pi / 2, np.pi / 2), strict=True):
+    _BONE_FROM_SEGMENT[_shoulder : _shoulder + 4] = from_euler("y", np.array([_lowered_rad]))
+
+# Rotations that were worked out from the joints differ from `bone_rotations` by the file's rounding alone.
+_ROUNDING_RAD = np.radians(1.0)
+# An animation file that was made from joints also squares the pelvis to the hips, and steadies the legs' twist.
+_EXPORT_RAD = np.full(len(j.JOINTS), _ROUNDING_RAD)
+_EXPORT_RAD[j.PELVIS] = np.radians(5)
+_EXPORT_RAD[[j.LEFT_HIP, j.LEFT_KNEE, j.RIGHT_HIP, j.RIGHT_KNEE]] = np.radians(15)
+_MIN_DIFFERING_SHARE = 0.05
+_ON_THE_LINE_M = 0.001  # a spine that never leaves the line from pelvis to neck was put there by a reader
+_MIN_BEND_RAD = np.radians(20)  # a straighter knee or elbow does not show how the bone above it is twisted
+_MIN_KNEE_BEND_RAD = np.radians(75)  # hip rotation is small beside the error of a knee that is bent less
+# A foot is flat when its ankle and ball are both this near their lowest, under a shank that is about upright.
+_NEAR_LOWEST_M, _LOWEST_PERCENTILE, _MAX_SHANK_LEAN_RAD = 0.015, 10, np.radians(25)
+_FLAT_PITCH_RANGE_RAD = np.radians([5, 45])  # skeletons put the ball of a flat foot this far below the ankle
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Segments:
+    """A motion's segments, each under the joint at which it starts; `spine` is the chest.
+
+    Attributes:
+        positions_m: (F, 20, 3); NaN where missing or of low confidence.
+        world_from_segment: (F, 20, 3, 3); NaN where unknown.
+        measured: (20,) whether the segment's axes come from the motion's own rotations.
+        twist_known: (F, 20) whether the turn of a segment about its long axis is known. Elsewhere it is a placeholder.
+        pelvis_tilt_from: "rotation", "lower back", or what stands in for an unknown tilt: "trunk" or "vertical".
+        flat_foot_pitch_rad: how far the ball of a flat foot lies below the ankle; None if no foot is ever flat.
+    """
+
+    positions_m: np.ndarray
+    world_from_segment: np.ndarray
+    measured: np.ndarray
+    twist_known: np.ndarray
+    pelvis_tilt_from: str
+    flat_foot_pitch_rad: float | None
+
+
+def confident_positions(motion: Motion) -> np.ndarray:
+    """(F, 20, 3) in metres, with NaN for joints of low confidence."""
+    sure = (motion.confidence >= MIN_CONFIDENCE) & np.isfinite(motion.positions_m).all(-1)
+    return np.where(sure[..., None], motion.positions_m, np.nan)
+
+
+def measured_bones(motion: Motion) -> np.ndarray:
+    """(20,) whether each bone's rotation says more than the joints' positions do."""
+    if motion.world_from_bone is None:
+        return np.zeros(len(j.JOINTS), bool)
+    given, derived = motion.world_from_bone, bone_rotations(motion.positions_m)
+    cosines = ((given * derived).sum((-1, -2)) - 1) / 2
+    compared = np.isfinite(cosines).sum(0)
+    beyond_rounding, beyond_export = (
+        (cosines < np.cos(limit_rad)).sum(0) > _MIN_DIFFERING_SHARE * compared
+        for limit_rad in (_ROUNDING_RAD, _EXPORT_RAD)
+    )
+    measured = beyond_rounding & beyond_export.any()
+    return np.where(compared, measured, np.isfinite(given).all((-1, -2)).any(0))
+
+
+def body_segments(motion: Motion, measured: np.ndarray | None = None) -> Segments:
+    """The segments of a motion. `measured` (20,) says whose rotations to use; by default, all that were measured."""
+    measured = measured_bones(motion) if measured is None else measured
+    at_m = confident_positions(motion)
+    hips_m, shoulders_m = at_m[:, _LEGS], at_m[:, _ARMS]
+    lower_back, tilt_from = _lower_back(motion, at_m)
+    neck_m = at_m[:, j.NECK] if _has(motion, j.NECK) else shoulders_m.mean(1)
+    upper_back = neck_m - (at_m[:, j.SPINE] if _has(motion, j.SPINE) else hips_m.mean(1))
+
+    # Limbs take their resting twist from the trunk, so one that is missing gets an upright stand-in.
+    whole_m = at_m.copy()
+    whole_m[:, j.PELVIS] = np.where(np.isnan(hips_m.mean(1)), at_m[:, j.PELVIS], hips_m.mean(1))
+    whole_m[:, j.SPINE] = whole_m[:, j.PELVIS] + np.where(np.isnan(lower_back), UP, lower_back)
+    whole_m[:, j.NECK] = whole_m[:, j.SPINE] + upper_back
+    axes = bone_rotations(whole_m) @ _BONE_FROM_SEGMENT
+    axes[:, j.PELVIS] = _about_left(hips_m[:, 0] - hips_m[:, 1], lower_back)
+    axes[:, j.SPINE] = _about_up(upper_back, shoulders_m[:, 0] - shoulders_m[:, 1])
+    axes[:, j.HEAD] = _about_up(at_m[:, j.HEAD] - at_m[:, j.NECK], axes[:, j.SPINE, :, 0])
+    flat_pitch_rad = _flat_foot_pitch_rad(at_m)
+    for hip in _LEGS:
+        foot = _about_up(at_m[:, hip + 2] - at_m[:, hip + 3], _foot_left(at_m, hip))
+        pitch_rad = FOOT_PITCH_RAD if flat_pitch_rad is None else flat_pitch_rad
+        axes[:, hip + 2] = foot @ from_euler("x", np.array([np.pi / 2 - pitch_rad]))
+
+    twist_known = np.tile(measured, (len(motion), 1))
+    if motion.world_from_bone is not None:
+        seen = np.isfinite(at_m).all(-1)
+        seen[:, j.PELVIS] = seen[:, _LEGS].all(1)
+        for hip in _LEGS:
+            seen[:, hip + 2] &= seen[:, hip + 3] | (not _has(motion, hip + 3))
+        given = np.where(seen[..., None, None], motion.world_from_bone @ _BONE_FROM_SEGMENT, np.nan)
+        axes[:, measured] = given[:, measured]
+    for root in (*_ARMS, *_LEGS):
+        upper, lower = (unit(at_m[:, joint] - at_m[:, joint + 1]) for joint in (root, root + 1))
+        hinge = np.cross(upper, lower) * (1 if root in _LEGS else -1)
+        if not measured[root]:
+            bent = np.linalg.norm(hinge, axis=1) > np.sin(_MIN_BEND_RAD)
+            twist_known[:, root] = bent
+            if root in _LEGS:
+                bent &= (hinge * axes[:, root, :, 0]).sum(1) > 0  # an overstretched knee has not spun round
+                twist_known[:, root] = bent & ((upper * lower).sum(1) < np.cos(_MIN_KNEE_BEND_RAD))
+            axes[bent, root, :, 0] = hinge[bent]
+        # As in the conventional gait model, a long bone runs from one joint's centre to the next.
+        for joint, up in ((root, upper), (root + 1, lower)):
+            axes[:, joint] = _about_up(up, axes[:, joint, :, 0])
+    return Segments(
+        positions_m=at_m,
+        world_from_segment=axes,
+        measured=measured,
+        twist_known=twist_known,
+        pelvis_tilt_from="rotation" if measured[j.PELVIS] else tilt_from,
+        flat_foot_pitch_rad=flat_pitch_rad,
+    )
+
+
+def _has(motion: Motion, joint: int) -> bool:
+    return bool(np.isfinite(motion.positions_m[:, joint]).any())
+
+
+def _lower_back(motion: Motion, at_m: np.ndarray) -> tuple[np.ndarray, str]:
+    """(F, 3) upwards from the pelvis, and what that line is. One choice holds for the whole motion."""
+    pelvis_m = at_m[:, _LEGS].mean(1)
+    if _has(motion, j.SPINE):
+        start_m, spine_m, neck_m = (motion.positions_m[:, joint] for joint in (j.PELVIS, j.SPINE, j.NECK))
+        off_line_m = np.linalg.norm(np.cross(spine_m - start_m, unit(neck_m - start_m)), axis=1)
+        interpolated = np.isfinite(off_line_m).any() and np.nanmax(off_line_m) < _ON_THE_LINE_M
+        return at_m[:, j.SPINE] - pelvis_m, "trunk" if interpolated else "lower back"
+    if _has(motion, j.NECK):
+        return at_m[:, j.NECK] - pelvis_m, "trunk"
+    if all(_has(motion, shoulder) for shoulder in _ARMS):
+        return at_m[:, _ARMS].mean(1) - pelvis_m, "trunk"
+    return np.broadcast_to(UP, pelvis_m.shape), "vertical"
+
+
+def _foot_left(at_m: np.ndarray, hip: int) -> np.ndarray:
+    """Square to the shank and the foot."""
+    return np.cross(at_m[:, hip + 1] - at_m[:, hip + 2], at_m[:, hip + 3] - at_m[:, hip + 2])
+
+
+def _flat_foot_pitch_rad(at_m: np.ndarray) -> float | None:
+    """The flatter foot's serves for both, so that a heel that never comes down still shows as plantarflexion."""
+    pitches_rad = []
+    for hip in _LEGS:
+        knee_m, ankle_m, ball_m = (at_m[:, hip + step] for step in (1, 2, 3))
+        pitch_rad = np.arcsin(unit(ankle_m - ball_m)[:, 2])
+        flat = (unit(knee_m - ankle_m)[:, 2] > np.cos(_MAX_SHANK_LEAN_RAD)) & np.isfinite(pitch_rad)
+        if flat.any():
+            heights_m = np.column_stack([ankle_m[:, 2], ball_m[:, 2]])
+            flat &= (heights_m < np.percentile(heights_m[flat], _LOWEST_PERCENTILE, axis=0) + _NEAR_LOWEST_M).all(1)
+        if flat.any():
+            pitches_rad.append(float(np.median(pitch_rad[flat])))
+    low, high = _FLAT_PITCH_RANGE_RAD
+    return min((pitch for pitch in pitches_rad if low < pitch < high), default=None)
+
+
+def _about_up(up: np.ndarray, leftwards: np.ndarray) -> np.ndarray:
+    back = unit(np.cross(up, leftwards))
+    return _whole(np.stack([np.cross(back, unit(up)), back, unit(up)], -1))
+
+
+def _about_left(left: np.ndarray, upwards: np.ndarray) -> np.ndarray:
+    back = unit(np.cross(upwards, left))
+    return _whole(np.stack([unit(left), back, np.cross(unit(left), back)], -1))
+
+
+def _whole(axes: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(axes).any((-1, -2), keepdims=True), np.nan, axes)
