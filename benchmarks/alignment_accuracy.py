@@ -3,10 +3,8 @@
 usage: VOXCAP_DATA=DIR python benchmarks/alignment_accuracy.py
 """
 
-import os
-from pathlib import Path
-
 import numpy as np
+from outside_data import outside_data
 from scipy.spatial.transform import Rotation
 
 from voxcap.evaluation.alignment.align import align_matching
@@ -16,7 +14,8 @@ from voxcap.evaluation.alignment.sampling import positions_at
 from voxcap.motion.io import read_person
 from voxcap.motion.skeleton import Motion
 
-DATA = Path(os.environ["VOXCAP_DATA"])
+PAIRS = outside_data("skeletons/pairs")
+# Used as well, if they are in $VOXCAP_DATA/files/mocap.
 CLIPS = (
     *("09_01.amc", "blender_mblab_export.bvh", "cmu_02_01.c3d", "fair_dab.bvh", "opensim_rajagopal_walk.trc"),
     *("pymo_walk_xyz.bvh", "qualisys.c3d", "rokoko_yxz.bvh", "skeleton_basketball_v1.23.csv", "vicon_pig_movement.c3d"),
@@ -31,7 +30,7 @@ def real_pairs():
     row("E_dist / E_trans", *METHODS)
     row(*["---"] * (len(METHODS) + 1))
     totals = np.zeros((len(METHODS), 2))
-    for path in sorted((DATA / "skeletons/pairs").glob("*_kinect.csv")):
+    for path in sorted(PAIRS.glob("*_kinect.csv")):
         name = path.name.removesuffix("_kinect.csv")
         pair = Matching(read_person(path), read_person(path.with_name(f"{name}_vicon.trc")))
         measures = [(m.e_dist, m.e_trans) for m in match_by_every_method(pair, align_matching(pair)).values()]
@@ -53,7 +52,9 @@ def spoiled_copy(clip, rng, true_timestamps):
 
 
 def known_truth():
-    paths = [DATA / "files/mocap" / name for name in CLIPS] + sorted((DATA / "skeletons/pairs").glob("*.trc"))
+    paths = [path for name in CLIPS if (path := PAIRS.parents[1] / "files/mocap" / name).exists()] + sorted(
+        PAIRS.glob("*.trc")
+    )
     clips = [read_person(path) for path in paths]
     row("Frames within 1/30 s: mean (worst clip)", *METHODS)
     row(*["---"] * (len(METHODS) + 1))

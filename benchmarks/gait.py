@@ -5,18 +5,18 @@ usage: VOXCAP_DATA=DIR python benchmarks/gait.py
 Every setting was chosen by identifying the walks of people 1 to 5.
 """
 
-import os
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from outside_data import outside_data
 
 from voxcap.analysis.clip import Clip
 from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identifier
 from voxcap.analysis.gait.selection import METHODS, Selector, accuracy_on, best_step, split_walks
 from voxcap.cli.main import main
 
-RECORDINGS = dict(np.load(Path(os.environ["VOXCAP_DATA"]) / "skeletons/walks.npz"))
+RECORDINGS = dict(np.load(outside_data("skeletons/walks.npz")))
 PEOPLE = sorted({name.split("_")[0] for name in RECORDINGS})
 GROUPS = {"1-5 (tuning)": PEOPLE[:5], "6-10 (held out)": PEOPLE[5:]}
 ENROLLED, TESTED = range(1, 6), range(6, 11)

@@ -5,13 +5,12 @@ usage: VOXCAP_DATA=DIR python benchmarks/gestures.py
 Every setting was chosen on people 1 to 3. Each gesture is learnt from repetitions 1, 3, 5, 7 and 9.
 """
 
-import os
 import time
 from functools import cache
 from itertools import product
-from pathlib import Path
 
 import numpy as np
+from outside_data import outside_data
 
 from voxcap.analysis.clip import Clip
 from voxcap.analysis.gestures.costs import COSTS
@@ -22,7 +21,7 @@ from voxcap.analysis.gestures.library import Library
 from voxcap.analysis.gestures.repetition import Repetition
 from voxcap.motion.skeleton import Skeleton
 
-RECORDINGS = dict(np.load(Path(os.environ["VOXCAP_DATA"]) / "skeletons/exercises.npz"))
+RECORDINGS = dict(np.load(outside_data("skeletons/exercises.npz")))
 TUNING, HELD_OUT = (1, 2, 3), (4, 5)
 GROUPS = {"1-3 (tuning)": TUNING, "4-5 (held out)": HELD_OUT}
 PEOPLE, EXERCISES, ALL, LEARNT, TESTED = TUNING + HELD_OUT, range(1, 11), range(1, 11), range(1, 11, 2), range(2, 11, 2)

@@ -13,7 +13,7 @@ __all__ = [
     "JOINTS",
     "PARTS",
     "FrameSet",
-    "Gait",
+    "GaitMeasures",
     "JointAngles",
     "LabelledVoxels",
     "Model",
@@ -27,6 +27,7 @@ __all__ = [
     "joint_angles",
     "load_model",
     "measure_gait",
+    "motions_from",
     "open_take",
     "read_motion",
     "read_rig",
@@ -43,6 +44,7 @@ _MODULES = {
     "errors": ("VoxcapError",),
     "motion.joints": ("JOINTS",),
     "motion.skeleton": ("Motion", "Skeleton"),
+    "motion.frames": ("motions_from",),
     "motion.io": ("read_motion",),
     "motion.writing": ("write_motion",),
     "calibration.sensor": ("Sensor",),
@@ -55,13 +57,13 @@ _MODULES = {
     "motion.angles.joint_angles": ("ANGLES", "JointAngles", "joint_angles"),
     "evaluation.scoring": ("score_motion",),
     "analysis.angle_files": ("write_angles",),
-    "analysis.gait.measures": ("Gait", "measure_gait"),
+    "analysis.gait.measures": ("GaitMeasures", "measure_gait"),
     "viewer.gait_report": ("write_gait_report",),
 }
 
 if TYPE_CHECKING:
     from voxcap.analysis.angle_files import write_angles
-    from voxcap.analysis.gait.measures import Gait, measure_gait
+    from voxcap.analysis.gait.measures import GaitMeasures, measure_gait
     from voxcap.calibration.rig import Rig, read_rig, write_rig
     from voxcap.calibration.sensor import Sensor
     from voxcap.capture.frames import FrameSet
@@ -69,6 +71,7 @@ if TYPE_CHECKING:
     from voxcap.errors import VoxcapError
     from voxcap.evaluation.scoring import score_motion
     from voxcap.motion.angles.joint_angles import ANGLES, JointAngles, joint_angles
+    from voxcap.motion.frames import motions_from
     from voxcap.motion.io import read_motion
     from voxcap.motion.joints import JOINTS
     from voxcap.motion.skeleton import Motion, Skeleton

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from voxcap.analysis.gait.measures import CYCLE_PERCENT, Gait
+from voxcap.analysis.gait.measures import CYCLE_PERCENT, GaitMeasures
 from voxcap.evaluation.report.charts import as_svg
 
 # Red for left and blue for right, as gait labs draw them. The dashes tell them apart in a black-and-white print.
@@ -30,7 +30,7 @@ _MIRRORED = {("right", "pelvis_obliquity"), ("right", "trunk_obliquity"), ("left
 _MIN_SHARE_KNOWN = 0.25  # of a cycle; less makes no curve
 
 
-def angle_curves(gait: Gait) -> str:
+def angle_curves(gait: GaitMeasures) -> str:
     """Each angle's mean and standard deviation over the cycle, left and right."""
     figure = Figure(figsize=(_WIDTH_IN, 10.4), layout="constrained")
     for axes, (angle, title, negative, positive, limits) in zip(figure.subplots(4, 3).flat, _PANELS, strict=True):
@@ -52,7 +52,7 @@ def angle_curves(gait: Gait) -> str:
     return as_svg(figure)
 
 
-def step_by_step(gait: Gait) -> str:
+def step_by_step(gait: GaitMeasures) -> str:
     """The length and the time of each side's steps, in order."""
     figure = Figure(figsize=(_WIDTH_IN, 1.8), layout="constrained")
     panels = (("step_length_m", "Step length (cm)", 100), ("step_time_s", "Step time (s)", 1))
@@ -78,7 +78,7 @@ def step_by_step(gait: Gait) -> str:
     return as_svg(figure)
 
 
-def _curve(axes: Axes, gait: Gait, side: str, angle: str) -> bool:
+def _curve(axes: Axes, gait: GaitMeasures, side: str, angle: str) -> bool:
     cycles = np.ma.masked_invalid(gait.cycles_deg[side][angle] * (-1 if (side, angle) in _MIRRORED else 1))
     if not len(cycles) or np.mean(cycles.count(0) > 0) < _MIN_SHARE_KNOWN:
         return False

@@ -6,14 +6,14 @@ from importlib.resources import files
 from string import Template
 
 from voxcap import __version__
-from voxcap.analysis.gait.measures import Gait
+from voxcap.analysis.gait.measures import GaitMeasures
 from voxcap.evaluation.report.page import html_table
 from voxcap.files import StrPath, write_text
 from voxcap.viewer import gait_charts
 from voxcap.viewer.gait_tables import CAUTION, headline, key_angle_rows, measure_rows
 
 
-def write_gait_report(path: StrPath, gait: Gait, *, title: str = "") -> None:
+def write_gait_report(path: StrPath, gait: GaitMeasures, *, title: str = "") -> None:
     """Write a page with a walk's measures, and its left and right angle curves.
 
     Args:

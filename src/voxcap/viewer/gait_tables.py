@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voxcap.analysis.gait.measures import SYMMETRIES, Gait
+from voxcap.analysis.gait.measures import SYMMETRIES, GaitMeasures
 
 CAUTION = "Voxcap has not been validated on patients, and is not a medical device."
 
@@ -33,7 +33,7 @@ _KEY_ANGLES = (
 )
 
 
-def headline(gait: Gait) -> dict[str, str]:
+def headline(gait: GaitMeasures) -> dict[str, str]:
     """Each title's value, with its unit."""
     steps = len(gait.left["step_length_m"]) + len(gait.right["step_length_m"])
     return {
@@ -44,7 +44,7 @@ def headline(gait: Gait) -> dict[str, str]:
     }
 
 
-def measure_rows(gait: Gait, plus_minus: str = "±") -> list[list[str]]:
+def measure_rows(gait: GaitMeasures, plus_minus: str = "±") -> list[list[str]]:
     """A heading, then each measure's mean and standard deviation for each side."""
     rows = [[f"Mean {plus_minus} SD", "Left", "Right", "Asymmetry"]]
     for name, (title, factor, decimals) in _ROWS.items():
@@ -55,7 +55,7 @@ def measure_rows(gait: Gait, plus_minus: str = "±") -> list[list[str]]:
     return [*rows, ["Steps, strides", *counts, ""]]
 
 
-def key_angle_rows(gait: Gait) -> list[list[str]]:
+def key_angle_rows(gait: GaitMeasures) -> list[list[str]]:
     """A heading, then the peaks and ranges that either side has, over its strides."""
     rows = [["Degrees, mean ± SD", "Left", "Right"]]
     for title, angle, take, (start, end) in _KEY_ANGLES:

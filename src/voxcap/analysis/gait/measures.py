@@ -33,7 +33,7 @@ Values = dict[str, dict[str, list[float]]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Gait:
+class GaitMeasures:
     """The measures of one person's straight walking.
 
     Attributes:
@@ -88,7 +88,7 @@ class Gait:
         }
 
 
-def measure_gait(motion: Motion) -> Gait:
+def measure_gait(motion: Motion) -> GaitMeasures:
     """Find the steps in a walk, overground or on a treadmill, and measure those that go straight.
 
     Args:
@@ -131,7 +131,7 @@ def measure_gait(motion: Motion) -> Gait:
             f"A hip or an ankle was not seen clearly in {unseen:.0%} of the frames. Gaps of up to {MAX_GAP_S} s "
             "were bridged."
         )
-    return Gait(
+    return GaitMeasures(
         person=motion.person,
         speed_m_s=stride_m / stride_s,
         cadence_per_min=120 * sum(stride_counts) / stride_s,
