@@ -8,8 +8,21 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from voxcap import FrameSet, Rig, Sensor
-from voxcap.simulation.performer import Performer
-from voxcap.simulation.render import rasterise
+from voxcap.body.shape import random_body
+from voxcap.motion.joints import JOINT_INDEX
+from voxcap.simulation.clothes import dress
+from voxcap.simulation.postures import random_posture
+from voxcap.simulation.render import Surface, rasterise
+from voxcap.simulation.solids import box
+
+STRAPPED = (("shoulder", "elbow", 0.6), ("elbow", "wrist", 0.8), ("hip", "knee", 0.65), ("knee", "ankle", 0.6))
+
+
+def block(centre_m, size_m, turn_degrees=0.0, sides=4):
+    """A plain box, or with more sides a drum."""
+    vertices_m, faces = box(np.zeros(3), np.array(size_m, float), sides)
+    vertices_m = Rotation.from_euler("z", turn_degrees, degrees=True).apply(vertices_m) + centre_m
+    return Surface(vertices_m, faces, np.zeros(len(vertices_m)))
 
 
 def sensor_at(name, eye_m, target_m=(0, 0, 0.9)):
@@ -39,14 +52,28 @@ def dome_walls(panels, radius_m=2.7, middle_m=1.4):
 
 
 @cache
-def body(posture="standing", seed=0):
-    surface, joints_m = Performer((posture,), 1.0, np.zeros(2), np.random.default_rng(seed)).at(0.0)
-    return surface, joints_m
+def body(posture, seed, outfit):
+    rng = np.random.default_rng(seed)
+    figure = dress(random_body(rng), rng, outfit)
+    vertices_m, joints_m = figure.posed(random_posture(posture, rng))
+    return Surface(vertices_m, figure.faces, np.zeros(len(vertices_m))), joints_m
 
 
-def placed(posture="standing", seed=0, at_m=(0, 0), turn=(0, 0, 0), against_x_m=None):
+def straps_on(joints_m):
+    """A centre and an axis (6,) round each upper arm, wrist, thigh and calf."""
+    straps = []
+    for side in ("left", "right"):
+        for *names, share in STRAPPED:
+            start_m, end_m = (joints_m[JOINT_INDEX[f"{side}_{name}"]] for name in names)
+            straps.append(
+                np.r_[start_m + share * (end_m - start_m), (end_m - start_m) / np.linalg.norm(end_m - start_m)]
+            )
+    return tuple(straps)
+
+
+def placed(posture="standing", seed=0, at_m=(0, 0), turn=(0, 0, 0), against_x_m=None, outfit="any"):
     """A mesh and its joints, turned about x, y and z in degrees, resting on the floor and perhaps against a wall."""
-    surface, joints_m = body(posture, seed)
+    surface, joints_m = body(posture, seed, outfit)
     rotation = Rotation.from_euler("xyz", turn, degrees=True)
     vertices_m = rotation.apply(surface.vertices_m)
     shift_m = np.r_[at_m - vertices_m[:, :2].mean(axis=0), -vertices_m[:, 2].min()]
@@ -123,8 +150,9 @@ class HarshRoom:
 
 DARK_FLOOR = {"floor_scatter_m": 0.03, "floor_error_m": 0.025, "floor_holes": 0.3}
 LAB = HarshRoom(ring(3, 2.8, [1.2, 2.0]), box_walls(3.2, 2.6))
-CORNER = HarshRoom(ring(4, 2.8, [2.0]), box_walls(3.2, 2.6) - np.outer([1.9, 0, 0, 0, 0], [0, 0, 0, 1]))
-CORNER = CORNER.but(
-    rig=Rig(tuple(sensor_at(f"cam{i}", eye) for i, eye in enumerate([(1, 2.6, 2), (-2.4, 0.4, 1.5), (0.6, -2.6, 2)])))
+NEAR_WALL_X_M = 1.3
+NEAR_WALL = HarshRoom(
+    Rig(tuple(sensor_at(f"cam{i}", eye) for i, eye in enumerate([(1, 2.6, 2), (-2.4, 0.4, 1.5), (0.6, -2.6, 2)]))),
+    np.vstack([LAB.walls, [1, 0, 0, NEAR_WALL_X_M]]),
 )
 DOME = HarshRoom(ring(10, 2.35, [1.0, 2.5]), dome_walls(60), wall_bumps_m=0.01, door=True, **DARK_FLOOR)

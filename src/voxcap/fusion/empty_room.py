@@ -10,8 +10,10 @@ from voxcap.fusion.floor import SIGMA_PER_MEDIAN
 from voxcap.fusion.grid import NO_LIMIT, to_limit
 
 _MAX_MISSING_SHARE = 0.75  # a pixel that reads more seldom than this shows only stray readings
-_CLEARANCE_M, _CLEAR_SIGMAS, _MAX_CLEARANCE_M = 0.015, 3, 0.3  # clears drift and noise, and never a whole trunk
-_NOISE_ROWS, _NOISE_COLUMNS = 8, 5  # between samples: some thousands of them, too far apart to err together
+_CLEARANCE_M, _CLEAR_SIGMAS, _MAX_CLEARANCE_M = 0.015, 3, 0.8  # clears drift and noise, even a far wall's
+_NOISE_ROWS, _NOISE_COLUMNS = 8, 5  # between samples: some thousands of them
+_RIPPLE_ANGLE = 0.05  # radians between the readings compared: a stereo sensor's nearer neighbours err together
+_MIN_ROOM_SHARE = 0.3  # of the image with readings. Less may be people alone, whose curves would pass for ripples.
 _USUAL_NOISE_M = 0.001  # between time of flight and stereo
 
 
@@ -35,10 +37,13 @@ def empty_room_limit(sensor: Sensor, room_depth: np.ndarray, noise_at_one_metre_
 
 
 def noise_at_one_metre(sensor: Sensor, depth: np.ndarray) -> float:
-    """From second differences along rows, taking noise to grow with the square of the depth."""
+    """From second differences of 1 / depth along rows, which a plane lacks. Noise is taken to grow as depth squared."""
     rows_m = depth[::_NOISE_ROWS, ::_NOISE_COLUMNS] * sensor.depth_scale
-    left, middle, right = rows_m[:, :-2], rows_m[:, 1:-1], rows_m[:, 2:]
+    shows_room = (rows_m > 0).mean() > _MIN_ROOM_SHARE
+    gap = max(1, round(_RIPPLE_ANGLE * sensor.fx / _NOISE_COLUMNS)) if shows_room else 1
+    left, middle, right = rows_m[:, : -2 * gap], rows_m[:, gap:-gap], rows_m[:, 2 * gap :]
     valid = (left > 0) & (middle > 0) & (right > 0)
     if not valid.any():
         return _USUAL_NOISE_M
-    return float(SIGMA_PER_MEDIAN / np.sqrt(6) * np.median(abs(left - 2 * middle + right)[valid] / middle[valid] ** 2))
+    bends = abs(1 / left[valid] - 2 / middle[valid] + 1 / right[valid])
+    return float(SIGMA_PER_MEDIAN / np.sqrt(6) * np.median(bends))

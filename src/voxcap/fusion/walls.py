@@ -15,7 +15,7 @@ from voxcap.fusion.grid import TileGrid
 _PATCH_M = 0.2  # half the side of a flat patch: wider than a back, narrower than a dome's panel
 _PATCH_STEPS = 2  # samples from its middle to its side
 _MIN_PATCH_READINGS, _MIN_PATCH_SHARE = 10, 0.7  # of the samples inside the image. The rest may be holes.
-_ROUGHNESS_M, _MAX_ROUGHNESS_M = 0.022, 0.04  # root mean square, without and with noise. A trunk curves by more.
+_ROUGHNESS_M, _MAX_ROUGHNESS_M = 0.022, 0.07  # root mean square, without and with noise. A trunk curves by more.
 _RING_M, _RING_SAMPLES = 0.45, 16  # round a patch, past the sides of the widest body
 _MIN_RING_SHARE, _MAX_RING_BEHIND = 0.55, 2  # a wall that ends at the sensor's range still fills half of the ring
 _BEHIND_M = 0.08  # less than the thinnest trunk
@@ -23,9 +23,10 @@ _MAX_UPWARD = 0.9  # cosine. People lie on what faces up, and the floor has a fi
 _MIN_AREA_M2 = 0.8  # of flat tiles, which keep away from a surface's edges: about a door and a half
 _OVERHEAD_M, _OVERHEAD_EASE = 2.3, 2.0  # over every head a narrow strip will do: the shares and widths are halved
 _MAX_STRETCH = 3.0  # of a tile's area by a grazing view, beyond which the slope is too unsure to count
-_JOINED_M = 0.06  # the step between two tiles of one wall, across a fold
+_JOINED_M = 0.06  # the step between two tiles of one wall, across a fold; in noise, half its clearance
+_EDGE_M = 0.2  # a reading further behind a plane than a fold or a niche is deep: the wall has ended
 _REACH_M = 0.9  # how far a plane is carried on: across the shadow of a person, from both sides
-_CLEARANCE_M, _CLEAR_SIGMAS, _MAX_CLEARANCE_M = 0.05, 3.0, 0.2  # clears skirting boards and noise, but no trunk
+_CLEARANCE_M, _CLEAR_SIGMAS, _MAX_CLEARANCE_M = 0.05, 3.0, 0.3  # clears skirting boards, and noise
 _MAX_CLEARANCE_SHARE = 0.5  # of the sensor's own distance from the plane, for a sensor that hangs on that wall
 
 _RING = np.array([(np.sin(turn), np.cos(turn)) for turn in np.arange(_RING_SAMPLES) * 2 * np.pi / _RING_SAMPLES])
@@ -152,7 +153,9 @@ def _carry_on(
             z = depths_m[i, j]
             # An edge, or a hole wider than a tile, takes the plane and does not pass it on: the wall may end there.
             sources[i, j] = source
-            if _behind_m(plane, rays[i, j, 0], rays[i, j, 1], z) < _MAX_CLEARANCE_M and (z or depths_m[row, column]):
+            if _behind_m(plane, rays[i, j, 0], rays[i, j, 1], z) < max(_EDGE_M, plane[3]) and (
+                z or depths_m[row, column]
+            ):
                 queue[end] = i * columns + j
                 end += 1
     return sources
@@ -179,7 +182,7 @@ def _joined_areas(
                 i, j = row + (side == 0) - (side == 1), column + (side == 2) - (side == 3)
                 if 0 <= i < rows and 0 <= j < columns and totals_m2[i, j] < 0 and sources[i, j] >= 0:
                     z = depths_m[i, j]
-                    if z > 0 and abs(_behind_m(plane, rays[i, j, 0], rays[i, j, 1], z)) < _JOINED_M:
+                    if z > 0 and abs(_behind_m(plane, rays[i, j, 0], rays[i, j, 1], z)) < max(_JOINED_M, plane[3] / 2):
                         totals_m2[i, j] = 0
                         queue[end] = i * columns + j
                         end += 1
