@@ -40,7 +40,7 @@ def test_a_limb_is_carried_across_a_strap_at_any_slant(degrees, width_m):
 def test_the_gap_between_two_limbs_stays_open_at_any_slant(degrees):
     along_m, across_m = along_and_across_m(degrees)
     evidence = evidence_for((abs(along_m) < 0.4) & (abs(abs(across_m) - 0.1) < 0.06))
-    assert (evidence[(abs(along_m) < 0.3) & (abs(across_m) < 0.03)] == NO_READING).mean() > 0.9
+    assert (evidence[(abs(along_m) < 0.3) & (abs(across_m) < 0.03)] == NO_READING).all()
 
 
 def test_a_plate_of_markers_on_a_trunk_is_covered():

@@ -16,12 +16,13 @@ _MAX_LENGTH_M = 0.17  # along the limb: a wide strap, and the readings that its 
 _MAX_WIDTH_M = 0.26  # a heavy thigh
 _MIN_WIDTH_M = 0.015  # a wrist, less its lost edges
 _INSET_M = 0.02  # an end is measured this far from the hole, clear of its ragged or slanting edge
+_MAX_INSETS = 3  # from an end's middle to the hole. Further off, the hole is beside the limb and not across it.
 _MAX_RISE_M = 0.2  # in depth from one end to the other: a limb that points well towards the sensor
 _MAX_STEP_M = 0.04  # in depth between neighbouring pixels of one limb
 _MAX_SLANT = 0.45  # sideways for each step along: a limb is up to 23 degrees off the nearest direction tried
 _PROBE_SLANT = 0.25  # of the two side lines of a first quick look: with the middle one they meet any wrist
 _MIN_TAPER = 0.4  # the narrower end over the wider: a wrist and a hand
-_MIN_ELONGATION = 1.4  # one of the ends goes on for this many times its width, as a limb does
+_MIN_ELONGATION = 1.4  # one of the ends goes on for this many times the wider one's width, as a limb does
 _MIN_HOLE_SHARE = 0.3  # of the line between the ends' middles. Less is a neck or a waist.
 _MAX_MARKER_M = 0.11  # from a hole's middle to its edge: a plate of markers on a thigh
 _MAX_MARKER_RISE_M = 0.12  # in depth round its edge, on a limb that slants
@@ -100,11 +101,11 @@ def _other_end(
     Straight ahead comes first: to the sides there may be slivers of the limb that the strap did not cover.
     """
     here, start = np.int64(depth[v, u]), 1
-    while start <= longest and _reading(depth, limit, v + start * dv, u + start * du) > 0:
+    while start <= _MAX_INSETS * inset and _reading(depth, limit, v + start * dv, u + start * du) > 0:
         start += 1
     for slant in (0.0, _MAX_SLANT):
         found = 0
-        for step in range(start + 1, start + longest + inset if start <= longest else 0):
+        for step in range(start + 1, start + longest + inset if start <= _MAX_INSETS * inset else 0):
             for turn in range(2 * int(slant * (step - start)) + 1):
                 side = (turn + 1) // 2 * (1 if turn % 2 else -1)
                 other_v, other_u = v + step * dv + side * du, u + step * du - side * dv
@@ -154,8 +155,9 @@ def _is_marker(
             return False
         v, u, half_width = v + (ahead - behind) // 2 * dv, u + (ahead - behind) // 2 * du, (ahead + behind) // 2
     for end, dv in enumerate((-1, 1)):
-        for du in (-1, 1, 0):
-            steps = _to_edge(depth, limit, v, u, dv, du, most, rim, rise)
+        # Sixteen directions in all, so that one of them runs down any gap between limbs. Straight comes last.
+        for rows, du in ((1, -1), (1, 1), (2, -1), (2, 1), (1, -2), (1, 2), (1, 0)):
+            steps = _to_edge(depth, limit, v, u, rows * dv, du, int(most / np.hypot(rows, du)), rim, rise)
             if not steps:
                 return False
         row = v + dv * (steps + (_reading(depth, limit, v + dv * (steps + 1), u) > 0))
@@ -216,7 +218,7 @@ def _find_straps(
             along, aside = (vb - va) * dv + (ub - ua) * du, (vb - va) * du - (ub - ua) * dv
             if min(a_width, b_width) < _MIN_TAPER * max(a_width, b_width) or abs(aside) > _MAX_SLANT * along:
                 continue
-            needed = int(_MIN_ELONGATION * min(a_width, b_width)) - inset
+            needed = int(_MIN_ELONGATION * max(a_width, b_width)) - inset
             a_length = _extent(depth, limit, va, ua, -dv, -du, needed, max_step)
             b_length = _extent(depth, limit, vb, ub, dv, du, needed, max_step)
             if max(a_length, b_length) >= needed and _is_hole_between(depth, limit, va, ua, vb, ub):
