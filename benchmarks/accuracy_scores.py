@@ -10,7 +10,7 @@ from voxcap.motion import joints as j
 from voxcap.motion.rotations import unit
 
 SCORED = [JOINTS.index(name) for name in j.SCORED_JOINTS]
-SAME_INSTANT_S = 0.017
+NEAR_S = 0.025
 PLANTED_M_S = 0.05
 SURE = 0.5
 HYPEREXTENDED = 5  # degrees
@@ -18,13 +18,16 @@ FLAT_FOOT = 0.7  # the least horizontal share of a foot that has a direction fro
 
 
 def at_times(motion, times_s):
-    """Positions, confidence and head rotations of the nearest frames; NaN, 0 and NaN where there is none."""
+    """Interpolated positions, and the nearest frames' confidence and head rotations; NaN, 0 and NaN in gaps."""
     positions_m, confidence = np.full((len(times_s), len(JOINTS), 3), np.nan), np.zeros((len(times_s), len(JOINTS)))
     heads = np.full((len(times_s), 3, 3), np.nan)
     if motion is not None:
-        rows = np.rint(np.interp(times_s, motion.times_s, np.arange(len(motion)))).astype(int)
-        found = abs(motion.times_s[rows] - times_s) < SAME_INSTANT_S
-        positions_m[found], confidence[found] = motion.positions_m[rows[found]], motion.confidence[rows[found]]
+        places = np.interp(times_s, motion.times_s, np.arange(len(motion))).round(2)
+        rows, before, after = (rounded(places).astype(int) for rounded in (np.rint, np.floor, np.ceil))
+        found = abs(motion.times_s[rows] - times_s) < NEAR_S
+        between_m = motion.positions_m[before]
+        between_m = between_m + (places % 1)[:, None, None] * (motion.positions_m[after] - between_m)
+        positions_m[found], confidence[found] = between_m[found], motion.confidence[rows[found]]
         if motion.world_from_bone is not None:
             heads[found] = motion.world_from_bone[rows[found], j.HEAD]
     return positions_m, confidence, heads

@@ -129,13 +129,14 @@ def rasterise(
         near, slope1, slope2 = 1 / z_m[a], 1 / z_m[b] - 1 / z_m[a], 1 / z_m[c] - 1 / z_m[a]
         left, right = int(np.ceil(u0 + min(0.0, du1, du2))), int(np.floor(u0 + max(0.0, du1, du2)))
         top, bottom = int(np.ceil(v0 + min(0.0, dv1, dv2))), int(np.floor(v0 + max(0.0, dv1, dv2)))
+        du1, dv1, du2, dv2 = du1 / determinant, dv1 / determinant, du2 / determinant, dv2 / determinant
         for v in range(max(top, 0), min(bottom + 1, depth_m.shape[0])):
             for u in range(max(left, 0), min(right + 1, depth_m.shape[1])):
-                s = ((u - u0) * dv2 - (v - v0) * du2) / determinant
-                t = ((v - v0) * du1 - (u - u0) * dv1) / determinant
-                z, at = 1 / (near + s * slope1 + t * slope2), (np.uint64(v), np.uint64(u))
-                if (s >= -1e-9) & (t >= -1e-9) & (s + t <= 1 + 1e-9) & (z < depth_m[at]):
-                    depth_m[at], shades[at] = z, shade[a]
+                s, t = (u - u0) * dv2 - (v - v0) * du2, (v - v0) * du1 - (u - u0) * dv1
+                if (s >= -1e-9) & (t >= -1e-9) & (s + t <= 1 + 1e-9):
+                    z, at = 1 / (near + s * slope1 + t * slope2), (np.uint64(v), np.uint64(u))
+                    if z < depth_m[at]:
+                        depth_m[at], shades[at] = z, shade[a]
 
 
 @kernel

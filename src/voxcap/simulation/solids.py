@@ -69,6 +69,14 @@ def joined(meshes: list[Mesh]) -> Mesh:
     return np.vstack([vertices for vertices, _ in meshes]), np.vstack(faces).astype(np.int32)
 
 
+def points_on(mesh: Mesh, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(count, 3) spread evenly over the surface."""
+    corners_m = mesh[0][mesh[1]]
+    areas = np.linalg.norm(np.cross(corners_m[:, 1] - corners_m[:, 0], corners_m[:, 2] - corners_m[:, 0]), axis=1)
+    faces = np.searchsorted(areas.cumsum(), np.linspace(0, areas.sum(), count, endpoint=False))
+    return np.einsum("nc,ncx->nx", rng.dirichlet(np.ones(3), count), corners_m[faces])
+
+
 def random_furniture(rng: np.random.Generator) -> Mesh:
     """A table, chair, cupboard, stand or heap, on the floor at the origin."""
     kind = rng.choice(["table", "chair", "chair", "cupboard", "stand", "heap"])

@@ -8,13 +8,14 @@ import numpy as np
 
 from voxcap.archive import read_archive, write_archive
 from voxcap.capture.frames import FrameSet
-from voxcap.fusion.body import VoxelBody
+from voxcap.fusion.body import BLOCK, VOXEL_M, VoxelBody
 from voxcap.fusion.foreground import Foreground
-from voxcap.fusion.segmentation import Segmenter
+from voxcap.fusion.segmentation import Segmenter, Segments
+from voxcap.motion.joints import MIRRORED
 from voxcap.pose.features import sample_voxels
 from voxcap.pose.parts import OTHER
 from voxcap.tracking.people import anchor_balls
-from voxcap.training.labels import label_voxels
+from voxcap.training.labels import MIRRORED_PARTS, label_voxels
 
 _CHUNK_KIND, _CHUNK_VERSION, _MAX_CHUNK_BYTES = "training chunk", 1, 2_000_000_000
 _MIN_LABELLED_VOXELS = 1000
@@ -33,6 +34,16 @@ class Example(NamedTuple):
     def is_person(self) -> bool:
         return not np.isnan(self.joints_m).all()
 
+    def mirrored(self) -> "Example":
+        """Flipped along X within its box, with left and right exchanged: to a tree, another person."""
+        origin_m, blocks = self.body.origin_m, self.body.blocks
+        layers = blocks[..., None].view(np.uint16)  # each is one x of a block
+        flipped = np.ascontiguousarray(layers[::-1, :, :, ::-1]).view(np.uint64)[..., 0]
+        width, joints_m, voxels = BLOCK * len(blocks), self.joints_m[MIRRORED], self.voxels.copy()
+        joints_m[:, 0] = 2 * origin_m[0] + width * VOXEL_M - joints_m[:, 0]
+        voxels[:, 0] = width - 1 - voxels[:, 0]
+        return Example(VoxelBody(origin_m, flipped), joints_m, voxels, MIRRORED_PARTS[self.parts].astype(np.uint8))
+
 
 def fused_bodies(
     foreground: Foreground, shots: Iterable[tuple[FrameSet, Sequence[np.ndarray]]]
@@ -42,10 +53,15 @@ def fused_bodies(
     for frames, people_m in shots:
         segments = segmenter.split(foreground.views(frames), [anchor_balls(joints_m) for joints_m in people_m])
         for person, joints_m in enumerate(people_m):
-            members = np.flatnonzero(segments.owners == person)
-            if np.isnan(joints_m).all() and segments.unclaimed:
-                members = segments.unclaimed[0]
-            yield (segments.body(members) if _MIN_CELLS <= len(members) <= _MAX_CELLS else None), joints_m
+            yield body_of(segments, person, joints_m), joints_m
+
+
+def body_of(segments: Segments, person: int, joints_m: np.ndarray) -> VoxelBody | None:
+    """Their body, or the largest unclaimed one if their joints are all NaN; None if it is too small or too large."""
+    members = np.flatnonzero(segments.owners == person)
+    if np.isnan(joints_m).all() and segments.unclaimed:
+        members = segments.unclaimed[0]
+    return segments.body(members) if _MIN_CELLS <= len(members) <= _MAX_CELLS else None
 
 
 def labelled_example(body: VoxelBody, joints_m: np.ndarray, voxel_share: float, rng: np.random.Generator) -> Example:

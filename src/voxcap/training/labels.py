@@ -6,13 +6,15 @@ from voxcap.compiled import kernel
 from voxcap.fusion.body import VOXEL_M, VoxelBody
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import body_size, bone_lengths
-from voxcap.pose.parts import OTHER, PART_INDEX
+from voxcap.pose.parts import OTHER, PART_INDEX, PARTS
 
 _MAX_FLESH_M = 0.17  # farther than this beyond a seed's own radius is not the person
 _STEP_M = 2 * VOXEL_M
 _SNAP = 2  # a seed in a hole moves this many steps to reach the body
 _MARGIN = 1
 _NEIGHBOURS = ((0, 0, 0), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1))
+_OTHER_SIDE = {"left": "right", "right": "left"}
+MIRRORED_PARTS = np.array([PART_INDEX["_".join(_OTHER_SIDE.get(w, w) for w in name.split("_"))] for name in PARTS])
 
 
 def _seed_table() -> tuple[np.ndarray, np.ndarray, np.ndarray]:

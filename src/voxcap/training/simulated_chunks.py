@@ -6,20 +6,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from voxcap.archive import read_archive, write_archive
 from voxcap.calibration.rig import Rig, rig_document
 from voxcap.errors import log
 from voxcap.fusion.foreground import Foreground
+from voxcap.fusion.segmentation import Segmenter
+from voxcap.pose.parts import OTHER
 from voxcap.progress import progress
 from voxcap.simulation.clips import clip_files, read_clip, varied_poses
-from voxcap.simulation.stills import random_stills
-from voxcap.training.examples import fused_bodies, labelled_example, write_chunk
+from voxcap.simulation.stills import Still, random_stills
+from voxcap.tracking.people import anchor_balls
+from voxcap.training.examples import Example, body_of, labelled_example, write_chunk
 from voxcap.training.job_runner import Job, JobRunner, fingerprint
 
 FRAMES_PER_ROOM = 64
 _RECORDED_POSES = 10_000
 _POSES_KIND, _MAX_POSES_BYTES = "pose list", 100_000_000
+_KNOWN_THINGS = 0.3  # the share of stills in which a thing's farther parts are kept out of the body
+_UNCLAIMED_REACH_M = 0.3  # at most this much of them, next to the skin, stays in
+_POINTS_PER_CLAIM, _CLAIM_RADIUS_M = 8, 0.03
 
 
 def pose_library(motion: Sequence[Path]) -> np.ndarray:
@@ -60,6 +67,33 @@ def simulate_chunk(
     """One room's worth of stills, through the same fusion as tracking."""
     rng = np.random.default_rng(seed)
     stills = random_stills(count, read_archive(poses_path, _POSES_KIND, 1, _MAX_POSES_BYTES)[1]["poses"], rng, rig)
-    shots = ((frames, [joints_m]) for frames, joints_m in stills.shots)
-    bodies = fused_bodies(Foreground(stills.rig, stills.background), shots)
-    write_chunk(path, [labelled_example(body, joints_m, voxel_share, rng) for body, joints_m in bodies if body])
+    foreground, examples = Foreground(stills.rig, stills.background), []
+    segmenter = Segmenter(foreground.volume)
+    for still in stills.shots:
+        if example := still_example(still, foreground, segmenter, voxel_share, rng):
+            examples.append(example)
+    write_chunk(path, examples)
+
+
+def still_example(
+    still: Still, foreground: Foreground, segmenter: Segmenter, voxel_share: float, rng: np.random.Generator
+) -> Example | None:
+    """The still's person, with what clings to them labelled as `other`; None if too little, or too much, is there."""
+    claims = [anchor_balls(still.joints_m)]
+    if len(still.foreign_m):
+        skin = KDTree(still.skin_m, balanced_tree=False)
+        # Tracking gives a neighbour most of their own cells, and at times knows a thing for furniture. A whole
+        # neighbour could not be told from the person, so the forests are never asked to.
+        if still.has_neighbour or rng.random() < _KNOWN_THINGS:
+            some_m = still.foreign_m[::_POINTS_PER_CLAIM]
+            far_m = some_m[skin.query(some_m)[0] > rng.uniform(0, _UNCLAIMED_REACH_M)]
+            claims.append(np.column_stack([far_m, np.full(len(far_m), _CLAIM_RADIUS_M)]))
+    body = body_of(segmenter.split(foreground.views(still.frames), claims), 0, still.joints_m)
+    if body is None:
+        return None
+    example = labelled_example(body, still.joints_m, voxel_share, rng)
+    if len(still.foreign_m):
+        centres_m = body.centres_m(example.voxels)
+        foreign = KDTree(still.foreign_m, balanced_tree=False)
+        example.parts[foreign.query(centres_m)[0] < skin.query(centres_m)[0]] = OTHER
+    return example

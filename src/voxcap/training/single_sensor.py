@@ -20,10 +20,10 @@ from voxcap.evaluation.single_sensor.skeleton import part_modes, sight_lines
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.segmentation import Segmenter, claim_nearer
 from voxcap.motion.joints import JOINTS, MIRRORED
-from voxcap.pose.parts import OTHER, PART_INDEX, PARTS
+from voxcap.pose.parts import OTHER
 from voxcap.progress import progress
 from voxcap.simulation.stills import random_stills
-from voxcap.training.labels import part_seeds
+from voxcap.training.labels import MIRRORED_PARTS, part_seeds
 from voxcap.training.simulated_chunks import FRAMES_PER_ROOM, pose_library, room_seed
 from voxcap.training.single_sensor_tree import PIXEL, Tree, grow_tree
 
@@ -31,8 +31,6 @@ Example = tuple[Silhouette, np.ndarray]  # with its true joints
 
 _FIRST_TUNING_ROOM = 1_000_000
 _WINDOWS_M = (0.08, 0.11, 0.15, 0.2, 0.26, 0.34)
-_OTHER_SIDE = {"left": "right", "right": "left"}
-_MIRRORED_PARTS = np.array([PART_INDEX["_".join(_OTHER_SIDE.get(w, w) for w in name.split("_"))] for name in PARTS])
 
 
 def simulated_examples(recorded_poses: np.ndarray, seed: int, first_room: int = 0) -> Iterator[Example]:
@@ -41,8 +39,8 @@ def simulated_examples(recorded_poses: np.ndarray, seed: int, first_room: int = 
         stills = random_stills(FRAMES_PER_ROOM, recorded_poses, np.random.default_rng(room_seed(seed, room)))
         foreground = Foreground(stills.rig, stills.background)
         segmenter = Segmenter(foreground.volume)
-        for frames, joints_m in stills.shots:
-            if not np.isnan(joints_m).any():
+        for frames, joints_m, _, _, has_neighbour in stills.shots:
+            if not (has_neighbour or np.isnan(joints_m).any()):
                 for silhouette in silhouettes(foreground, segmenter, frames, [joints_m])[0].values():
                     yield silhouette, joints_m
 
@@ -60,7 +58,7 @@ def labelled_pixels(
         sample["start"], (sample["height"], sample["width"]) = start, silhouette.depth_mm.shape
         sample["u"], sample["v"] = silhouette.pixels[chosen].T
         sample["across"] = np.where(mirrored, -1, 1) * silhouette.scales[chosen]
-        sample["part"] = np.where(mirrored, _MIRRORED_PARTS[parts], parts)
+        sample["part"] = np.where(mirrored, MIRRORED_PARTS[parts], parts)
         images.append(silhouette.depth_mm.ravel())
         samples.append(sample.reshape(trees, -1))
         start += silhouette.depth_mm.size

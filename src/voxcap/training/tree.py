@@ -19,14 +19,14 @@ _MAX_TABLE_BYTES, _LEAST_ROW_BYTES = 1_200_000_000, 256
 MAX_VOXELS = _MAX_TABLE_BYTES // _LEAST_ROW_BYTES  # beyond this a tree is grown on a smaller share of them
 _MAX_LEAVES = 600_000
 # The two small forests need less: half the voxels, from at most this many chunks a tree.
-_SMALL_FOREST_CHUNKS = {"rough": 400, "facing": 170}
+_SMALL_FOREST_CHUNKS = {"rough": 400, "facing": 140}
 
 
 def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settings, seed: Sequence[int]) -> Tree:
     """A tree of the "rough", "parts" or "facing" forest. The later two need the rough forest in `model`.
 
     The splits are chosen on a share of the voxels. The leaves are then filled from all labelled voxels, in new guesses
-    at the frame, so that they do not inherit the luck of the splits.
+    at the frame, so that they do not inherit the luck of the splits. Each time, half the bodies are mirrored.
     """
     rng = np.random.default_rng(seed)
     totals_by_chunk = np.array([chunk_totals(chunk) for chunk in chunks]).reshape(-1, 2)
@@ -41,7 +41,7 @@ def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settin
             picks = np.arange(len(example.parts))
             if per_example is not None:
                 picks = rng.permutation(picks)[: int(per_example + rng.random())]
-            yield from probes_of(kind, model, example, picks, rng)
+            yield from probes_of(kind, model, example.mirrored() if rng.random() < 0.5 else example, picks, rng)
 
     questions = _own_questions(kind, settings.candidates, rng)
     wanted = min(wanted, _MAX_TABLE_BYTES / max(len(questions) // 8, _LEAST_ROW_BYTES))

@@ -101,7 +101,7 @@ def test_the_shipped_model_finds_joints_in_unseen_images(examples):
 def test_a_sensor_on_its_side_sees_the_same_upright_person():
     rng = np.random.default_rng(2)
     stills = random_stills(3, NO_POSES, rng, random_rig(3, "tof", rng))
-    frames, joints_m = next(shot for shot in stills.shots if not np.isnan(shot[1]).any())
+    frames, joints_m, *_ = next(shot for shot in stills.shots if not np.isnan(shot[1]).any())
     upright = replace(stills.rig.sensors[0], distortion=())
     on_its_side = replace(
         upright,
