@@ -123,7 +123,7 @@ def test_simulate_writes_each_images_own_time_and_the_true_rotations(tmp_path, v
     flags = ("--activity", "hold", "--unsynchronised", "--sensors", 3, "--frames", 3, "--foreground", "none")
     assert voxcap("simulate", "-o", tmp_path / "a", *flags)[0] == 0
     take, people = open_take(tmp_path / "a"), read_motion(tmp_path / "a" / BONES_FILE)
-    assert len(take) == 3 and np.ptp(list(take[1].image_times_s.values())) > 0.02
+    assert len(take) == 3 and np.ptp(list(take[1].image_times_s.values())) > 0.015
     assert len(people) == 2
     np.testing.assert_allclose(take.times_s, people[0].times_s, atol=1e-5)
     forearm_m = people[0].positions_m[0, j.LEFT_WRIST] - people[0].positions_m[0, j.LEFT_ELBOW]

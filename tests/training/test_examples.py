@@ -13,6 +13,7 @@ from voxcap.training.simulated_chunks import still_example
 def examples_of(activity, monkeypatch):
     monkeypatch.setattr(simulator, "_SCENES", {"activity": 1})
     monkeypatch.setattr(simulator, "ACTIVITIES", {activity: simulator.ACTIVITIES[activity]})
+    monkeypatch.setattr(simulator, "_AT_THE_EDGE", 0)
     rng = np.random.default_rng(0)
     stills = simulator.random_stills(3, np.empty(0), rng, random_rig(4, "tof", rng))
     foreground = Foreground(stills.rig, stills.background)

@@ -26,6 +26,7 @@ _RECORDED_POSES = 10_000
 _POSES_KIND, _MAX_POSES_BYTES = "pose list", 100_000_000
 _KNOWN_THINGS = 0.3  # the share of stills in which a thing's farther parts are kept out of the body
 _UNCLAIMED_REACH_M = 0.3  # at most this much of them, next to the skin, stays in
+_FEWEST_PARTS = 14  # a lone arm or leg at the edge of the view should not be learned as a person
 _POINTS_PER_CLAIM, _CLAIM_RADIUS_M = 8, 0.03
 
 
@@ -96,4 +97,4 @@ def still_example(
         centres_m = body.centres_m(example.voxels)
         foreign = KDTree(still.foreign_m, balanced_tree=False)
         example.parts[foreign.query(centres_m)[0] < skin.query(centres_m)[0]] = OTHER
-    return example
+    return None if example.is_person and len(np.unique(example.parts)) < _FEWEST_PARTS else example
