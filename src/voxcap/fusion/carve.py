@@ -15,12 +15,16 @@ from voxcap.fusion.body import BLOCK, CELL_M, VOXEL_M, VoxelBody
 from voxcap.fusion.evidence import DARK, NO_READING, ROOM_HIDDEN, Crop, gather_evidence
 from voxcap.fusion.foreground import View
 
-FREE_BEFORE_MM, SIGHTED_FROM_MM, SIGHTED_TO_MM, LIMB_DEPTH_MM, BODY_DEPTH_MM = -18, -3, 35, 100, 380
-SUPPORT_PER_DOUBT = 3
+# Millimetres behind a reading.
+FREE_BEFORE_MM = -18  # further in front than noise and calibration explain
+SIGHTED_FROM_MM, SIGHTED_TO_MM = -3, 35  # the skin, and a wrist's thickness under it
+LIMB_DEPTH_MM, BODY_DEPTH_MM = 100, 380  # a limb's thickness, within which support counts double, and a trunk's
+MIN_SUPPORT = 2  # one sensor close behind its reading, or two deeper
+SUPPORT_PER_DOUBT = 3  # so one doubt outweighs what lies hidden from up to three sensors
 
 _SIGHTED, _FREED, _DOUBTED, _SUPPORTED = 1, 1 << 7, 1 << 14, 1 << 21  # counters packed in one integer
-_MARGIN_CELLS = 2
-_MAX_CELLS_FROM_SURFACE = 7
+_MARGIN_CELLS = 2  # round the sampled surface, for the fingers and edges that sampling misses
+_MAX_CELLS_FROM_SURFACE = 7  # to the middle of the heaviest trunk
 _NO_SAY = ROOM_HIDDEN  # stands for a pixel beyond the image too
 _CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T
 _FACES = np.array(  # the bits on a block's low and high side, along x, y and z
@@ -124,7 +128,9 @@ def _flood(
         for i in range(64):
             sighted, freed = votes[i] & 127, (votes[i] >> 7) & 127
             doubted, support = (votes[i] >> 14) & 127, votes[i] >> 21
-            stays = (sighted > freed) | ((freed == 0) & (support >= 2) & (support > SUPPORT_PER_DOUBT * doubted))
+            stays = (sighted > freed) | (
+                (freed == 0) & (support >= MIN_SUPPORT) & (support > SUPPORT_PER_DOUBT * doubted)
+            )
             word |= np.uint64(stays) << np.uint64(i)
         x, y, z = queue[at, 0], queue[at, 1], queue[at, 2]
         blocks[x, y, z] = word

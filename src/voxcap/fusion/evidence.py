@@ -8,7 +8,7 @@ import numpy as np
 
 from voxcap.compiled import in_parallel, kernel
 from voxcap.fusion.foreground import View
-from voxcap.fusion.straps import cover_straps
+from voxcap.fusion.strap_cover import cover_straps
 
 Crop = tuple[int, int, int, int]  # top, bottom, left, right
 

@@ -15,10 +15,12 @@ _MIN_READINGS = 3  # of a tile's nine samples: the fewest whose median survives 
 
 @dataclass(frozen=True, eq=False)
 class TileGrid:
-    """Attributes:
-    rows, columns: the pixels at the tiles' centres.
-    rays: (rows, columns, 2) x/z and y/z there.
-    angle: a tile's side in radians.
+    """Tiles of about equal angle over one sensor's image.
+
+    Attributes:
+        rows, columns: the pixels at the tiles' centres.
+        rays: (rows, columns, 2) x/z and y/z there.
+        angle: a tile's side in radians.
     """
 
     sensor: Sensor

@@ -11,7 +11,7 @@ from voxcap.fusion.body import CELL_M, VoxelBody
 from voxcap.fusion.carve import carve
 from voxcap.fusion.cells import UNLABELLED, CellSet
 from voxcap.fusion.foreground import View
-from voxcap.fusion.straps import strap_points
+from voxcap.fusion.strap_cover import strap_points
 from voxcap.fusion.volume import CaptureVolume
 
 NOBODY = UNLABELLED
