@@ -143,6 +143,8 @@ def write_text(path: StrPath, text: str) -> None:
 def check_readable(path: StrPath, max_bytes: int) -> Path:
     """Refuse what is missing, not a file, or larger than the format's limit."""
     path = Path(path)
+    if not path.exists() and "*" in str(path):
+        raise VoxcapError(f"{path} matches no file. Check the folder and the ending.")
     if not path.is_file():
         raise VoxcapError(f"{path} {'is not a file' if path.exists() else 'does not exist'}. Check the path.")
     if (size := path.stat().st_size) > max_bytes:

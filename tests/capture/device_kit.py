@@ -112,12 +112,15 @@ def kinect_calibration():
     return json.dumps({"CalibrationInformation": {"Cameras": cameras, "InertialSensors": sensors}})
 
 
-def write_mkv(path, serial, times_us, *, mode="STANDALONE", start_us=0, calibration=None, first_reading=1000):
+def write_mkv(
+    path, serial, times_us, *, mode="STANDALONE", start_us=0, calibration=None, first_reading=1000, date=None
+):
     """Laid out as k4arecorder does it, though timed in milliseconds. Every pixel of frame n reads 1000 + n."""
     with av.open(str(path), "w", format="matroska", options={"allow_raw_vfw": "1"}) as file:
         file.metadata.update(
             K4A_DEVICE_SERIAL_NUMBER=serial, K4A_WIRED_SYNC_MODE=mode, K4A_START_OFFSET_NS=str(1000 * start_us)
         )
+        file.metadata.update({"creation_time": date} if date else {})
         tracks = []
         for title in ("DEPTH", "IR"):
             track = file.add_stream("rawvideo", rate=30, width=320, height=288, pix_fmt="gray16be")

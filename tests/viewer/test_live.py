@@ -79,7 +79,7 @@ def test_seconds_end_a_run_even_when_no_sensor_sends(voxcap, monkeypatch):
             return sensor_options.time.sleep(0.01)
 
     take = simulated_take()
-    monkeypatch.setattr(sensor_options, "device_sources", lambda rig: list(map(Mute, rig.sensors)))
+    monkeypatch.setattr(sensor_options, "device_sources", lambda rig, **_: list(map(Mute, rig.sensors)))
     arguments = "--rig", take / "rig.json", "--background", take, "--no-viewer", "--seconds", 0.1
     status, out, err = voxcap("live", *arguments, "--sensors", ",".join(read_rig(take / "rig.json").names[:2]))
     assert (status, out) == (0, "") and "No frame was tracked" in err and "Only 2 sensor" in err

@@ -7,7 +7,10 @@ import numpy as np
 
 from voxcap.calibration.colour_camera import ColourCamera
 from voxcap.calibration.sensor import Sensor
+from voxcap.capture.sync import SyncRole
 from voxcap.errors import VoxcapError
+
+PICTURES_PER_SECOND = 5  # of colour and infrared: all that calibration needs
 
 
 class SensorLostError(VoxcapError):
@@ -46,12 +49,16 @@ class Source(ABC):
     Attributes:
         sensor: its lens, and its pose if that is known. A device is named by its serial number.
         on_take_clock: its times are already on the take's clock, as a replay's are.
+        picture_period_s: the time between its colour pictures, if they do not come with every depth image.
+        sync_role: its part in hardware sync. It becomes "free" if the pulses fail.
     """
 
     sensor: Sensor
     period_s: float
     colour_camera: ColourCamera | None = None
     on_take_clock = False
+    picture_period_s: float | None = None
+    sync_role: SyncRole = "free"
 
     @abstractmethod
     def start(self) -> None:

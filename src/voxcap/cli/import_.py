@@ -1,4 +1,4 @@
-"""`voxcap import`: Azure Kinect and RealSense recordings become a take."""
+"""`voxcap import`: Azure Kinect, Femto and RealSense recordings become a take."""
 
 import argparse
 from pathlib import Path

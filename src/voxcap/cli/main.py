@@ -2,24 +2,28 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
+import signal
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from voxcap import __version__
+from voxcap.cli.wildcards import expanded
 from voxcap.errors import VoxcapError, log
 
 COMMANDS = {
-    "demo": "track a generated take, and write joints, a BVH and a picture",
+    "demo": "track a generated take, and write a picture, an animated body and a report",
     "track": "find people's joints in a recorded take",
     "live": "track from sensors as it happens",
     "view": "show a take or a motion file in the browser",
     "record": "record a take from sensors",
-    "import": "turn Azure Kinect or RealSense recordings into a take",
+    "import": "turn Azure Kinect, Femto or RealSense recordings into a take",
     "calibrate": "find where the sensors stand",
-    "doctor": "check libraries, sensors, cables and USB",
+    "doctor": "check libraries, sensors, cables and USB, and try the sensors together",
     "convert": "convert one motion file to another format",
     "align": "match the frames of two recordings of one movement",
     "evaluate": "score joints against a reference",
@@ -39,8 +43,21 @@ class _Messages(logging.Handler):
             print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
 
 
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """So that a command that is asked to end keeps its work, and puts sensors' settings back."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = list(sys.argv[1:] if argv is None else argv)
+    argv = expanded(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="voxcap", description="Markerless motion capture from depth sensors.")
     parser.add_argument("--version", action="version", version=f"voxcap {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -51,11 +68,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             module.add_arguments(subparser)
     args = parser.parse_args(argv)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe's code page cannot spell every name
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler, level = _Messages(), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        return module.run(args) or 0
+        with _sigterm_as_ctrl_c():
+            return module.run(args) or 0
     except VoxcapError as error:
         print(f"error: {error}", file=sys.stderr)
     except BrokenPipeError:  # the reader, such as `head`, has had enough

@@ -1,4 +1,4 @@
-"""What `record` and `live` share: choosing the sensors, the empty room, and how a capture ends."""
+"""What `record`, `live` and `doctor` share: choosing the sensors, the empty room, and how a capture ends."""
 
 import argparse
 import math
@@ -12,18 +12,45 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.calibration.rig import Rig, read_rig
-from voxcap.capture.live.devices import device_sources
+from voxcap.capture.kinect.loading import LIBRARY_VARIABLE
+from voxcap.capture.live.devices import DeviceOptions, device_sources
 from voxcap.capture.live.replay import replay_sources
 from voxcap.capture.live.streams import SensorStreams
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.source import Source
+from voxcap.capture.sync import TRIGGER_RATES_HZ, Sync
 from voxcap.capture.takes.take import open_take
 from voxcap.cli.argument_types import names, number
 from voxcap.errors import VoxcapError, log
 
 Background = dict[str, list[np.ndarray]]
 
-_seconds = number("a number of seconds, 0 or more", lambda seconds: seconds >= 0, "s")
+_seconds = number("a number of seconds, 0 or more", lambda value: value >= 0, "s")
+_trigger_rate = number("a rate of 5, 15 or 30 Hz", lambda rate_hz: rate_hz in TRIGGER_RATES_HZ, "hz")
+
+
+def add_device_arguments(parser: argparse.ArgumentParser) -> None:
+    timing = parser.add_mutually_exclusive_group()
+    timing.add_argument("--master", metavar="SERIAL", help="the sensor that times the others through their sync cables")
+    timing.add_argument(
+        "--trigger",
+        type=_trigger_rate,
+        nargs="?",
+        const=30,
+        metavar="HZ",
+        help="every sensor follows an outside trigger, at 5, 15 or 30 Hz (30 if left out)",
+    )
+    parser.add_argument(
+        "--k4a-library",
+        type=Path,
+        metavar="PATH",
+        help=f"for Femtos, the folder of Orbbec's K4A Wrapper (default: the variable {LIBRARY_VARIABLE})",
+    )
+
+
+def device_options(args: argparse.Namespace) -> DeviceOptions:
+    sync = Sync(master=args.master, trigger_hz=None if args.trigger is None else round(args.trigger))
+    return DeviceOptions(sync=sync, k4a_library=args.k4a_library)
 
 
 def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None:
@@ -39,6 +66,7 @@ def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None
     parser.add_argument(
         "--replay", type=Path, metavar="TAKE", help="play a take at its own pace, in place of the sensors"
     )
+    add_device_arguments(parser)
 
 
 def choose_sources(args: argparse.Namespace) -> tuple[list[Source], Background | None]:
@@ -49,9 +77,9 @@ def choose_sources(args: argparse.Namespace) -> tuple[list[Source], Background |
         take = open_take(args.replay, rig=rig, sensors=args.sensors)
         sources, background = replay_sources(take), take.background()
     elif rig is not None:
-        sources = device_sources(rig.select(args.sensors or rig.names))
+        sources = device_sources(rig.select(args.sensors or rig.names), options=device_options(args))
     elif args.sensors is None:
-        sources = device_sources(None, pictures=True)
+        sources = device_sources(None, pictures=True, options=device_options(args))
     else:
         raise VoxcapError("--sensors chooses among a rig's sensors. Give --rig too, or unplug the others.")
     if args.background is not None:

@@ -51,6 +51,24 @@ def test_wired_recordings_stay_paired_through_a_late_start_drops_and_drift(voxca
     assert len(stamps_us(tmp_path / "take/111/ir")) == 10
 
 
+@pytest.mark.parametrize(
+    ("other", "doubt"),
+    [
+        ({"date": "2024-05-01T09:59:40Z"}, None),
+        ({"date": "2024-05-01T10:00:12Z"}, "the master came 12 s earlier"),
+        ({"start_us": 200_000 + 36 * PERIOD_US}, "begin 1.2 s apart"),
+        ({"start_us": 212_000}, "12 ms out of step"),
+        ({"mode": "MASTER"}, "both from masters"),
+    ],
+)
+def test_wired_clocks_that_cannot_belong_together_are_warned_of(voxcap, tmp_path, other, doubt):
+    master = write_mkv(tmp_path / "m.mkv", "1", TIMES_US, mode="MASTER", start_us=200_000, date="2024-05-01T10:00:00Z")
+    sub = write_mkv(tmp_path / "s.mkv", "2", TIMES_US, **{"mode": "SUBORDINATE", "start_us": 200_160} | other)
+    status, _, err = voxcap("import", master, sub, "-o", tmp_path / "a")
+    assert status == 0 and (doubt in err if doubt else "warning" not in err)
+    assert "warning" not in voxcap("import", master, sub, "-o", tmp_path / "b", "--offsets", 0, 0)[2]
+
+
 def test_recordings_with_no_common_clock_say_so_and_take_offsets(voxcap, tmp_path):
     files = [write_mkv(tmp_path / f"{n}.mkv", f"{n}", TIMES_US, start_us=n * 50_000_000) for n in (1, 2)]
     assert "share no clock" in voxcap("import", *files, "-o", tmp_path / "a")[2]

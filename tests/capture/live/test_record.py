@@ -28,7 +28,7 @@ from voxcap.errors import VoxcapError
 def sensors(monkeypatch):
     sensors = [ScriptedSensor("a"), ScriptedSensor("b", 7_000_000_000), ScriptedSensor("c", 123_456)]
     monkeypatch.setattr(streams_module, "_RETRY_S", 0.02)
-    monkeypatch.setattr(sensor_options, "device_sources", lambda rig, pictures: sensors)
+    monkeypatch.setattr(sensor_options, "device_sources", lambda rig, **_: sensors)
     return sensors
 
 

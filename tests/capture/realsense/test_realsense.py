@@ -1,5 +1,8 @@
 """Against librealsense itself, through its software devices and its playback."""
 
+import itertools
+import subprocess
+import sys
 import threading
 import time
 from types import SimpleNamespace
@@ -11,9 +14,10 @@ from capture.device_kit import stamps_us, wait_until
 
 from voxcap.calibration.colour_camera import read_colour_camera
 from voxcap.capture.live import streams
-from voxcap.capture.live.devices import device_sources
+from voxcap.capture.live.devices import DeviceOptions, device_sources
 from voxcap.capture.live.streams import SensorStreams
-from voxcap.capture.realsense import device as realsense
+from voxcap.capture.realsense import plugged_in
+from voxcap.capture.sync import Sync
 from voxcap.capture.takes.take import open_take
 
 rs = pytest.importorskip("pyrealsense2", reason="pyrealsense2 is not installed", exc_type=ImportError)
@@ -22,10 +26,11 @@ TURN = cv2.Rodrigues(np.array([0.02, -0.05, 0.01]))[0]
 
 
 class SoftwareCamera:
-    def __init__(self, serial, model="brown_conrady", usb="3.2"):
+    def __init__(self, serial, model="brown_conrady", usb="3.2", colour_rates=(30,), has_sync=False):
         self.device, self.streams = rs.software_device(), []
         self.device.register_info(rs.camera_info.serial_number, serial)
         self.device.register_info(rs.camera_info.usb_type_descriptor, usb)
+        self.device.register_info(rs.camera_info.firmware_version, "5.16.0.1")
         self.lens = lens = rs.intrinsics()
         lens.width, lens.height, lens.fx, lens.fy, lens.ppx, lens.ppy = WIDTH, HEIGHT, 50, 51, 31, 24
         lens.model, lens.coeffs = getattr(rs.distortion, model), [-0.055, 0.065, -0.0007, 0.0005, -0.02]
@@ -34,8 +39,15 @@ class SoftwareCamera:
         ):
             module, video = self.device.add_sensor(name), rs.video_stream()
             video.type, video.fmt, video.bpp, video.uid = kind, layout, depth, 2 * int(serial) + uid
-            video.width, video.height, video.fps, video.intrinsics = WIDTH, HEIGHT, 30, lens
-            self.streams.append((module, module.add_video_stream(video, True).as_video_stream_profile(), depth))
+            video.width, video.height, video.intrinsics = WIDTH, HEIGHT, lens
+            for video.fps in colour_rates if uid else (30,):  # the last is the one that sends
+                profile = module.add_video_stream(video, True).as_video_stream_profile()
+            self.streams.append((module, profile, depth))
+        self.colour_step = 30 // colour_rates[-1]
+        if has_sync:
+            modes = rs.option_range()
+            modes.min, modes.max, modes.step, modes.default = 0, 2, 1, 0
+            self.streams[0][0].add_option(rs.option.inter_cam_sync_mode, modes, True)
         self.streams[0][0].add_read_only_option(rs.option.depth_units, 0.0001)
         self.depth_from_colour = rs.extrinsics()
         self.depth_from_colour.rotation = TURN.reshape(-1).tolist()
@@ -45,7 +57,9 @@ class SoftwareCamera:
     def send(self, n, time_ms, arrival_ms=None):
         """Depth reads 30,000 + n, and the colour image is red."""
         images = np.full((HEIGHT, WIDTH), 30_000 + n, np.uint16), np.full((HEIGHT, WIDTH, 3), (255, 0, 0), np.uint8)
-        for (module, profile, depth), image in zip(self.streams, images, strict=True):
+        for (module, profile, depth), image in zip(
+            self.streams, images[: 1 if n % self.colour_step else 2], strict=False
+        ):
             frame = rs.software_video_frame()
             frame.pixels, frame.bpp, frame.stride, frame.profile = image, depth, WIDTH * depth, profile
             frame.timestamp, frame.frame_number, frame.depth_units = time_ms, n, 0.0001
@@ -128,17 +142,34 @@ def test_a_file_that_is_no_recording_is_named(voxcap, tmp_path, name):
     assert status == 1 and f"{name} is cut off or is not a RealSense recording" in err
 
 
+class Plugged(list):
+    """Stands in for the context, since librealsense forgets a software device as soon as it is added to one."""
+
+    listings = 0
+
+    def query_devices(self):
+        self.listings += 1
+        return [camera.device for camera in self]
+
+    def set_devices_changed_callback(self, callback):
+        self.callback = callback
+
+    def announce(self, *, removed=None, added=()):
+        self.callback(SimpleNamespace(was_removed=lambda device: device is removed, get_new_devices=lambda: added))
+
+
 @pytest.fixture
 def cameras(monkeypatch):
-    cameras, ending = [SoftwareCamera("1"), SoftwareCamera("2", usb="2.1")], threading.Event()
-    # librealsense forgets a software device as soon as it is added to a context, so the listing is stood in for.
-    context = SimpleNamespace(query_devices=lambda: [camera.device for camera in cameras])
-    monkeypatch.setattr(realsense, "context", lambda: context)
+    cameras, ending = Plugged([SoftwareCamera("1"), SoftwareCamera("2", usb="2.1")]), threading.Event()
+    monkeypatch.setattr(plugged_in, "context", lambda: cameras)
 
     def stream():
-        while not ending.wait(1 / 30):
+        start_s = time.time()
+        for n in itertools.count():
+            if ending.wait(max(0, start_s + n / 30 - time.time())):
+                return
             for camera in list(cameras):
-                camera.send(0, 1000 * time.time())
+                camera.send(n, 1000 * (start_s + n / 30))
 
     sender = threading.Thread(target=stream)
     sender.start()
@@ -165,7 +196,52 @@ def test_a_device_that_falls_silent_is_started_again(cameras, monkeypatch):
         wait_until(lambda: not running.silent)
 
 
+def test_an_unplugged_device_is_waited_for_without_listing_the_others(cameras, monkeypatch):
+    monkeypatch.setattr(streams, "_RESTART_AFTER_S", 0.15)
+    monkeypatch.setattr(streams, "_RETRY_S", 0.01)
+    with SensorStreams(device_sources(None)) as running:
+        cameras.announce(removed=cameras.pop().device)
+        wait_until(lambda: running.silent == {"2"})
+        time.sleep(0.2)
+        cameras.append(SoftwareCamera("2"))
+        cameras.announce(added=[cameras[-1].device])
+        wait_until(lambda: not running.silent)
+    assert cameras.listings == 1
+
+
+def test_the_real_context_takes_the_callback_and_python_exits_cleanly():
+    code = "from voxcap.capture.realsense.plugged_in import PluggedIn; assert PluggedIn().device('0') is None"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+
+
+def test_colour_is_asked_for_at_the_rate_that_is_kept_and_all_of_it_is_kept(cameras, voxcap, tmp_path):
+    cameras[:] = [SoftwareCamera(serial, colour_rates=(60, 30, 15, 2, 6)) for serial in "12"]
+    assert [source.picture_period_s for source in device_sources(None, pictures=True)] == [1 / 6] * 2
+    assert voxcap("record", "-o", tmp_path / "take", "--wait", 0, "--seconds", 1.5)[0] == 0
+    for serial in "12":
+        assert (
+            len(stamps_us(tmp_path / f"take/{serial}/color")) >= len(stamps_us(tmp_path / f"take/{serial}/depth")) / 8
+        )
+
+
+@pytest.mark.parametrize(("sync", "modes"), [({}, [0, 0]), ({"master": "3"}, [2, 1]), ({"trigger_hz": 30}, [2, 2])])
+def test_hardware_sync_is_set_where_the_model_has_it_and_put_back(cameras, caplog, sync, modes):
+    cameras[1:] = [SoftwareCamera(serial, has_sync=True) for serial in "23"]
+
+    def modes_now():
+        return [camera.streams[0][0].get_option(rs.option.inter_cam_sync_mode) for camera in cameras[1:]]
+
+    with SensorStreams(device_sources(None, options=DeviceOptions(sync=Sync(**sync)))):
+        assert modes_now() == modes
+    assert modes_now() == [0, 0] and ("RealSense 1 has no hardware sync" in caplog.text) == bool(sync)
+
+
 def test_doctor_finds_a_slow_link(cameras, voxcap, monkeypatch):
-    monkeypatch.setattr("voxcap.capture.live.diagnosis._load_open3d", lambda: None)
-    status, out, _ = voxcap("doctor")
-    assert status == 1 and "ok    RealSense 1" in out and "fault RealSense 2: Linked by USB 2.1" in out
+    monkeypatch.setattr("voxcap.capture.doctor.diagnosis._load_open3d", lambda: None)
+    status, out, _ = voxcap("doctor", "--seconds", 1)
+    assert (
+        status == 1
+        and "firmware 5.16.0.1" in out
+        and "Rate of 1" in out
+        and "fault RealSense 2: Linked by USB 2.1" in out
+    )

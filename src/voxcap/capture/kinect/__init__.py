@@ -1,3 +1,3 @@
-"""Azure Kinect devices and recordings."""
+"""Azure Kinect and Orbbec Femto devices and recordings."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""An Azure Kinect's factory calibration, the JSON that the device holds and its recordings carry."""
+"""An Azure Kinect's or a Femto's factory calibration, the JSON that the device holds and its recordings carry."""
 
 import json
 from typing import Any
@@ -26,12 +26,14 @@ def depth_sensor(calibration: str | bytes, name: str, size: tuple[int, int]) -> 
     return Sensor(name=name, width=size[0], height=size[1], **_lens(parameters, side, side, left, top))
 
 
-def colour_camera(calibration: str | bytes, size: tuple[int, int]) -> ColourCamera:
-    """The colour camera at this (width, height). Raises ValueError."""
+def colour_camera(calibration: str | bytes, size: tuple[int, int]) -> ColourCamera | None:
+    """The colour camera at this (width, height), or None if the calibration does not cover it. Raises ValueError."""
     parameters, aspect, color_from_depth = _camera(calibration, "PV0")
     width, height = size
     # Every mode spans the sensor's whole width, and shares its middle with the calibrated area.
     calibrated_height = width * aspect
+    if height > calibrated_height + 1:  # a 4:3 mode of a 16:9 sensor, which must cut off the sides instead
+        return None
     lens = _lens(parameters, width, calibrated_height, 0, (calibrated_height - height) / 2)
     return ColourCamera(width=width, height=height, depth_from_color=np.linalg.inv(color_from_depth), **lens)
 
@@ -40,7 +42,8 @@ def _camera(calibration: str | bytes, location: str) -> tuple[list[float], float
     """A camera's lens parameters, the height of its calibrated area over the width, and camera_from_depth."""
     text = calibration.decode("utf-8", "replace") if isinstance(calibration, bytes) else calibration
     try:
-        cameras = json.loads(text.rstrip("\0"))["CalibrationInformation"]["Cameras"]
+        # Whatever follows the JSON is left: a closing NUL from Microsoft's library, but not from Orbbec's.
+        cameras = json.JSONDecoder().raw_decode(text.lstrip())[0]["CalibrationInformation"]["Cameras"]
         camera = next(c for c in cameras if c["Location"] == f"CALIBRATION_CameraLocation{location}")
         model = camera["Intrinsics"]["ModelType"]
         parameters = np.array(camera["Intrinsics"]["ModelParameters"], float).reshape(-1)

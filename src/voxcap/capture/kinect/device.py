@@ -1,213 +1,165 @@
-"""Azure Kinect sensors, through pyk4a."""
+"""Running Azure Kinects and Orbbec Femtos."""
 
-import importlib.metadata
-import os
-import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from types import ModuleType
-from typing import Any
+from ctypes import c_void_p
 
 import numpy as np
 
+from voxcap.capture.kinect import k4a
 from voxcap.capture.kinect.calibration import DEPTH_MODES, colour_camera, depth_sensor
+from voxcap.capture.kinect.k4a import K4aError
+from voxcap.capture.kinect.wiring import Kinect, open_serial
 from voxcap.capture.source import SensorLostError, Shot, Source
-from voxcap.errors import VoxcapError, import_extra, log
+from voxcap.capture.sync import SyncRole
+from voxcap.errors import VoxcapError, log
 
 DEFAULT_SIZE = (640, 576)
 LASER_GAP_US = 160
-_COLOUR_SIZE = (1920, 1080)
+_WIDEST_SIZE, _WIDEST_RATE_HZ = (1024, 1024), 15
+_PICTURE_SIZE, _LEAST_COLOUR_SIZE = (1920, 1080), (1280, 720)
 _WIRED_EXPOSURE_US = 8330  # depth is timed from the middle of the colour exposure, so that must hold still
 _PULSE_TIMEOUT_S = 4.0
-_opening = threading.Lock()  # a device that one thread is asking for its serial looks busy to another
 
 
-@dataclass(frozen=True, kw_only=True)
-class Kinect:
-    """A device as it was found, with the state of its two sync jacks."""
+def kinect_sources(
+    library: k4a.Library,
+    kinects: Sequence[Kinect],
+    sizes: Mapping[str, tuple[int, int]],
+    roles: Mapping[str, SyncRole],
+    *,
+    trigger_hz: int | None,
+    pictures: bool,
+) -> list[Source]:
+    """Sources in the order in which they must start: subordinates first, and the master last.
 
-    serial: str
-    sync_in: bool
-    sync_out: bool
-    calibration: str
-
-
-def load_pyk4a() -> ModuleType:
-    # The SDK logs to standard output, which is where the joints go.
-    os.environ.setdefault("K4A_ENABLE_LOG_TO_STDOUT", "0")
-    with suppress(importlib.metadata.PackageNotFoundError):
-        if importlib.metadata.version("pyk4a-bundle") == "1.5.0" and os.name == "posix" and np.__version__ >= "2":
-            raise VoxcapError(
-                f"pyk4a-bundle was built for NumPy 1, and this is NumPy {np.__version__}. "
-                'Run: pip install "numpy<2" "opencv-python-headless<4.12"'
-            )
-    try:
-        return import_extra("pyk4a", "kinect")
-    except VoxcapError as error:
-        raise VoxcapError(
-            f"{error}, which needs the Azure Kinect SDK. Without the SDK, run: "
-            'pip install pyk4a-bundle "numpy<2" "opencv-python-headless<4.12"'
-        ) from error
-
-
-def find_kinects() -> tuple[list[Kinect], int]:
-    """The devices that open, by serial number, and how many others are plugged in but do not."""
-    k4a, found = load_pyk4a(), []
-    with _opening:
-        for device in _each_free_device(k4a, None):
-            with suppress(k4a.K4AException):
-                jack_in, jack_out = device.sync_jack_status
-                calibration = device.calibration_raw
-                found.append(Kinect(serial=device.serial, sync_in=jack_in, sync_out=jack_out, calibration=calibration))
-            _release(k4a, device)
-    return sorted(found, key=lambda kinect: kinect.serial), max(0, k4a.connected_device_count() - len(found))
-
-
-def wiring_fault(kinects: Sequence[Kinect]) -> str | None:
-    """What is wrong with the sync cables, and the remedy. No cables at all is not a fault."""
-    masters = [kinect.serial for kinect in kinects if kinect.sync_out and not kinect.sync_in]
-    loose = [kinect.serial for kinect in kinects if not (kinect.sync_in or kinect.sync_out)]
-    if len(loose) == len(kinects) or len(kinects) == 1:
-        return None
-    if loose:
-        return f"{', '.join(loose)} has no sync cable. Run one from the last sensor's Sync Out to its Sync In."
-    if not masters:
-        return "Every Sync In has a cable, so no sensor is the master. Leave the first sensor's Sync In empty."
-    if len(masters) > 1:
-        return (
-            f"{' and '.join(masters)} each have a cable in Sync Out alone, but only the master should. "
-            "Run each cable from one sensor's Sync Out to the next one's Sync In."
+    Args:
+        sizes: depth (width, height) by serial number, for those that are not to have the default.
+        trigger_hz: the rate of an outside trigger, for which subordinates wait however long it takes.
+    """
+    fastest_hz = _WIDEST_RATE_HZ if any(sizes.get(kinect.serial) == _WIDEST_SIZE for kinect in kinects) else 30
+    if trigger_hz is not None and trigger_hz > fastest_hz:
+        raise VoxcapError(f"The rig's 1024 x 1024 depth cannot follow a {trigger_hz} Hz trigger. Use 15 or 5 Hz.")
+    return [
+        _KinectSource(
+            library,
+            kinect,
+            size=sizes.get(kinect.serial, DEFAULT_SIZE),
+            rate_hz=trigger_hz or fastest_hz,
+            role=roles[kinect.serial],
+            delay_us=LASER_GAP_US * place,
+            awaits_trigger=trigger_hz is not None,
+            pictures=pictures,
         )
-    return None
-
-
-def kinect_sources(kinects: Sequence[Kinect], sizes: Sequence[tuple[int, int]], *, pictures: bool) -> list[Source]:
-    """Sources in the order in which they must start: subordinates first, and the master last."""
-    if fault := wiring_fault(kinects):
-        log.warning("%s Until then the Azure Kinects run unsynchronised.", fault)
-    wired = fault is None and len(kinects) > 1 and any(kinect.sync_in for kinect in kinects)
-    # Wired sensors share one rate, and the widest mode cannot do 30 frames a second.
-    rate = 15 if (1024, 1024) in sizes else 30
-    sources: list[Source] = []
-    for kinect, size in sorted(zip(kinects, sizes, strict=True), key=lambda pair: not pair[0].sync_in):
-        role = "STANDALONE" if not wired else "SUBORDINATE" if kinect.sync_in else "MASTER"
-        sources.append(_KinectSource(kinect, size, rate, role, LASER_GAP_US * (len(sources) + 1), pictures))
-    return sources
+        for place, kinect in enumerate(sorted(kinects, key=lambda kinect: roles[kinect.serial] == "master"), 1)
+    ]
 
 
 class _KinectSource(Source):
     def __init__(
-        self, kinect: Kinect, size: tuple[int, int], rate: int, role: str, delay_us: int, pictures: bool
+        self,
+        library: k4a.Library,
+        kinect: Kinect,
+        *,
+        size: tuple[int, int],
+        rate_hz: int,
+        role: SyncRole,
+        delay_us: int,
+        awaits_trigger: bool,
+        pictures: bool,
     ) -> None:
+        self._library, self._serial, self._label = library, kinect.serial, f"{library.model} {kinect.serial}"
         try:
             self.sensor = depth_sensor(kinect.calibration, kinect.serial, size)
-            self.colour_camera = colour_camera(kinect.calibration, _COLOUR_SIZE) if pictures else None
+            self.colour_camera = colour_camera(kinect.calibration, _PICTURE_SIZE) if pictures else None
         except ValueError as error:
-            raise VoxcapError(f"Azure Kinect {kinect.serial}: {error}. Check the rig, or plug it in again.") from error
-        self.period_s = 1 / rate
-        self._k4a = load_pyk4a()
-        self._serial, self._mode, self._rate = kinect.serial, DEPTH_MODES[size][0], rate
-        self._role, self._delay_us, self._pictures = role, delay_us, pictures
-        self._device: Any = None
+            raise VoxcapError(f"{self._label}: {error}. Check the rig, or plug it in again.") from error
+        self.period_s, self.sync_role = 1 / rate_hz, role
+        self._size, self._rate_hz, self._delay_us = size, rate_hz, delay_us
+        self._awaits_trigger, self._pictures = awaits_trigger, pictures
+        self._device: k4a.Device | None = None
+        self._own_exposure: tuple[bool, int] | None = None
         self._heard_s: float | None = None
 
-    def _config(self) -> Any:
-        k4a = self._k4a
-        # A master makes its pulse with the colour camera, so that runs even when nobody wants the pictures.
-        resolution = "RES_1080P" if self._pictures else "RES_720P" if self._role == "MASTER" else "OFF"
-        return k4a.Config(
-            color_resolution=k4a.ColorResolution[resolution],
-            color_format=k4a.ImageFormat.COLOR_MJPG,
-            depth_mode=k4a.DepthMode[self._mode],
-            camera_fps=k4a.FPS[f"FPS_{self._rate}"],
-            synchronized_images_only=False,
-            wired_sync_mode=k4a.WiredSyncMode[self._role],
-            subordinate_delay_off_master_usec=self._delay_us if self._role == "SUBORDINATE" else 0,
+    def _configuration(self) -> k4a.Configuration:
+        # Wired sensors run their colour cameras even when nobody wants the pictures. A master makes its pulse with
+        # it, and a subordinate that ran without it sends nothing on its next start, until it is plugged in again.
+        colour = _PICTURE_SIZE if self._pictures else None if self.sync_role == "free" else _LEAST_COLOUR_SIZE
+        return k4a.Configuration(
+            color_resolution=k4a.COLOUR_RESOLUTION[colour],
+            depth_mode=k4a.DEPTH_MODE[DEPTH_MODES[self._size][0]],
+            camera_fps=k4a.RATE[self._rate_hz],
+            wired_sync_mode=k4a.SYNC_MODE[self.sync_role],
+            subordinate_delay_off_master_usec=self._delay_us if self.sync_role == "subordinate" else 0,
         )
 
     def start(self) -> None:
+        self._device = device = open_serial(self._library, self._serial)
         try:
-            self._open()
-            jack_in, jack_out = self._device.sync_jack_status
-            if not {"MASTER": jack_out, "SUBORDINATE": jack_in}.get(self._role, True):
-                self._run_free("has lost its sync cable")
-                self.stop()
-                self._open()
-            if self._role == "MASTER" or (self._role == "SUBORDINATE" and self._pictures):
-                self._device.exposure = _WIRED_EXPOSURE_US
-            self._device.start()
-        except self._k4a.K4AException as error:  # its message is always empty
+            if self.sync_role != "free" and not self._library.is_orbbec:
+                sync_in, sync_out = device.sync_jacks()
+                if not (sync_out if self.sync_role == "master" else sync_in):
+                    self._run_free("has lost its sync cable")
+            if self.sync_role != "free":
+                self._own_exposure = self._own_exposure or device.exposure()
+                device.set_exposure(True, _WIRED_EXPOSURE_US)
+            device.start(self._configuration())
+        except K4aError as error:
             self.stop()
             raise SensorLostError(
-                f"Azure Kinect {self._serial} did not start. The usual causes are too little USB memory, no power "
-                "supply, and no display with OpenGL 4.4. Run `voxcap doctor`."
+                f"{self._label} did not start. Its library says: {error}. The usual causes are too little USB memory, "
+                "no power supply, and no display with OpenGL 4.4. `voxcap doctor` checks for them."
             ) from error
         self._heard_s = None
 
-    def _open(self) -> None:
-        with _opening:
-            for device in _each_free_device(self._k4a, self._config()):
-                with suppress(self._k4a.K4AException):
-                    if device.serial == self._serial:
-                        self._device = device
-                        return
-                _release(self._k4a, device)
-        raise SensorLostError(f"Azure Kinect {self._serial} is unplugged, or in use by another program.")
-
     def _run_free(self, cause: str) -> None:
-        log.warning("Azure Kinect %s %s, and runs unsynchronised from now on.", self._serial, cause)
-        self._role = "STANDALONE"
+        log.warning("%s %s, and runs unsynchronised from now on.", self._label, cause)
+        self.sync_role = "free"
 
     def read(self, timeout_s: float) -> Shot | None:
+        assert self._device is not None
         self._heard_s = self._heard_s or time.perf_counter()
         try:
-            capture = self._device.get_capture(round(1000 * timeout_s))
-        except self._k4a.K4ATimeoutException:
-            if self._role == "SUBORDINATE" and time.perf_counter() - self._heard_s > _PULSE_TIMEOUT_S:
-                self._run_free("gets no pulse from the master")
-                raise SensorLostError(f"Azure Kinect {self._serial} is starting again.") from None
+            with self._device.capture(timeout_s) as capture:
+                if capture is not None:
+                    self._heard_s = time.perf_counter()
+                    return self._shot(self._device, capture, self._heard_s)
+        except K4aError as error:
+            raise SensorLostError(f"{self._label} failed or was unplugged ({error}).") from error
+        overdue = time.perf_counter() - self._heard_s > _PULSE_TIMEOUT_S
+        if overdue and self.sync_role == "subordinate" and not self._awaits_trigger:
+            self._run_free("gets no pulse in its Sync In")
+            raise SensorLostError(f"{self._label} is starting again.")
+        return None
+
+    def _shot(self, device: k4a.Device, capture: c_void_p, now_s: float) -> Shot | None:
+        depth = device.image(capture, "depth")
+        if depth is None or (pixels := self._grey(depth)) is None:  # colour came alone
             return None
-        except self._k4a.K4AException as error:
-            raise SensorLostError(f"Azure Kinect {self._serial} failed or was unplugged.") from error
-        self._heard_s = now_s = time.perf_counter()
-        if capture.depth is None:  # colour came alone
-            return None
-        # The SDK notes when USB delivered the image, which is steadier than when the graphics card finished it.
-        delivered_s = capture.depth_system_timestamp_nsec / 1e9
-        colour, infrared = (capture.color, capture.ir) if self._pictures else (None, None)
+        colour, infrared = (device.image(capture, kind) if self._pictures else None for kind in ("color", "ir"))
+        # Microsoft's library notes when USB delivered the image, which is steadier than when the graphics card
+        # finished it. Orbbec's gives the time of day, which is on another clock.
+        delivered_s = depth.system_ns / 1e9
         return Shot(
-            time_us=capture.depth_timestamp_usec,
-            depth=capture.depth.copy(),
+            time_us=depth.device_us,
+            depth=pixels,
             arrival_s=delivered_s if 0 <= now_s - delivered_s < 1 else now_s,
-            colour=None if colour is None else colour.tobytes(),
-            infrared=None if infrared is None else infrared.copy(),
+            colour=None if colour is None else bytes(colour.content),
+            infrared=None if infrared is None else self._grey(infrared),
         )
+
+    def _grey(self, image: k4a.Image) -> np.ndarray | None:
+        width, height = self._size
+        if len(image.content) != 2 * width * height:
+            return None
+        return np.frombuffer(image.content, np.uint16).reshape(height, width)
 
     def stop(self) -> None:
         device, self._device = self._device, None
-        if device is not None:
-            _release(self._k4a, device)
-
-
-def _each_free_device(k4a: ModuleType, config: Any) -> Iterator[Any]:
-    """Open each device that is not in use. Their indices change whenever one is plugged in."""
-    for index in range(k4a.connected_device_count()):
-        # With thread_safe, pyk4a would hold the GIL while it waits for a frame.
-        device = k4a.PyK4A(config, device_id=index, thread_safe=False)
-        try:
-            device.open()
-        except k4a.K4AException:
-            continue
-        yield device
-
-
-def _release(k4a: ModuleType, device: Any) -> None:
-    with suppress(k4a.K4AException):
-        if device.is_running:
-            device.stop()
-    with suppress(k4a.K4AException):
-        if device.opened:
-            device.close()
-    device.is_running = False  # or pyk4a tries to stop it again when it is collected
+        if device is None:
+            return
+        if self._own_exposure is not None:  # the device would keep ours until it loses power
+            with suppress(K4aError):
+                device.set_exposure(*self._own_exposure)
+        device.close()

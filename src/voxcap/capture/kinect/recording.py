@@ -1,10 +1,11 @@
-"""Azure Kinect recordings (.mkv), read without the SDK: depth is stored raw, and the calibration is attached."""
+"""Azure Kinect and Femto recordings (.mkv), read without an SDK: depth is raw, and the calibration is attached."""
 
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import av
 import cv2
@@ -16,6 +17,7 @@ from voxcap.capture.takes.recording import Recording
 from voxcap.errors import VoxcapError, log
 
 _REMEDY = "Give a file as k4arecorder wrote it, with the depth camera on."
+_TIME_OF_DAY_NS = 10**18  # the year 2001. A device that counts from its own start never gets there.
 
 
 def open_kinect_recording(path: Path) -> Recording:
@@ -31,7 +33,7 @@ def open_kinect_recording(path: Path) -> Recording:
             colour = colour_camera(attached[0], _size(tracks["COLOR"])) if "COLOR" in tracks else None
         except ValueError as error:
             raise VoxcapError(f"{path}: {error}. {_REMEDY}") from error
-        sync_mode = container.metadata.get("K4A_WIRED_SYNC_MODE")
+        delay_ns = sum(_nanoseconds(container, tag) for tag in ("K4A_SUBORDINATE_DELAY_NS", "K4A_DEPTH_DELAY_NS"))
         period_s = 1 / float(tracks["DEPTH"].average_rate or tracks["DEPTH"].guessed_rate or 30)
         return Recording(
             path=path,
@@ -40,9 +42,25 @@ def open_kinect_recording(path: Path) -> Recording:
             colour_camera=colour,
             period_s=period_s,
             duration_s=(container.duration or 0) / av.time_base,
-            clock="master" if sync_mode == "MASTER" else "subordinate" if sync_mode == "SUBORDINATE" else "own",
+            clock=_clock(container),
+            created_s=_created_s(container),
+            pulse_delay_us=delay_ns // 1000,
             shots=partial(_shots, path, period_s),
         )
+
+
+def _clock(container: Any) -> Literal["master", "subordinate", "computer", "own"]:
+    if _nanoseconds(container, "K4A_START_OFFSET_NS") > _TIME_OF_DAY_NS:  # Orbbec's library sets a Femto's clock so
+        return "computer"
+    sync_mode = container.metadata.get("K4A_WIRED_SYNC_MODE")
+    return "master" if sync_mode == "MASTER" else "subordinate" if sync_mode == "SUBORDINATE" else "own"
+
+
+def _created_s(container: Any) -> float | None:
+    try:
+        return datetime.fromisoformat(container.metadata.get("creation_time", "")).timestamp()
+    except (ValueError, OverflowError, OSError):
+        return None
 
 
 @contextmanager
@@ -81,7 +99,7 @@ def _shots(path: Path, period_s: float, pictures: bool) -> Generator[Shot, None,
                 log.warning("%s: the depth image at %.3f s is damaged, and was skipped.", path, last_s)
                 continue
             yield Shot(
-                time_us=round(1e6 * last_s + start_ns / 1000),
+                time_us=round(1e6 * last_s) + start_ns // 1000,
                 depth=depth,
                 colour=_colour(packets["COLOR"]) if "COLOR" in packets else None,
                 infrared=_grey(packets["IR"]) if "IR" in packets else None,

@@ -40,7 +40,7 @@ class PulseFollower:
     """Keeps a wired subordinate's recording on its master's clock.
 
     Both fire on one pulse, but each stamps it by its own crystal. Recordings hold no arrival times, so the drift is
-    read from how far each frame lies off the master's beat.
+    read from how far each frame lies off the master's pulses.
     """
 
     def __init__(self, period_us: float) -> None:

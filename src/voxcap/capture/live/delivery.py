@@ -26,13 +26,14 @@ class DeliveryWatch:
 
     Args:
         periods_s: each sensor's stated time between images.
+        warn: off if the caller judges the rates itself.
     """
 
-    def __init__(self, periods_s: Mapping[str, float]) -> None:
-        self._periods_s = dict(periods_s)
+    def __init__(self, periods_s: Mapping[str, float], *, warn: bool = True) -> None:
+        self._periods_s, self._warn = dict(periods_s), warn
         self._counts: dict[str, _Count] = {}
 
-    def add(self, name: str, time_us: int, *, warn: bool = True) -> None:
+    def add(self, name: str, time_us: int) -> None:
         if (count := self._counts.get(name)) is None:
             self._counts[name] = _Count(time_us, time_us, time_us)
             return
@@ -45,7 +46,7 @@ class DeliveryWatch:
             return
         rate_hz = 1e6 * count.window_intervals / span_us
         count.window_start_us, count.window_intervals = time_us, 0
-        if warn and not count.warned and rate_hz < SLOW_SHARE * self.stated_hz(name):
+        if self._warn and not count.warned and rate_hz < SLOW_SHARE * self.stated_hz(name):
             count.warned = True
             log.warning(
                 "Sensor %s delivers only %.0f of its %.0f frames a second. %s `voxcap doctor` shows which share one.",

@@ -22,7 +22,7 @@ _READ_TIMEOUT_S = 0.2
 _SILENT_S = 1.0
 _RESTART_AFTER_S = 6.0
 _RETRY_S = 1.0
-_STOP_TIMEOUT_S = 5.0
+_STOP_TIMEOUT_S = 10.0
 
 
 class SensorStreams:
@@ -33,12 +33,13 @@ class SensorStreams:
         delivery: the rate at which each one's images have come.
     """
 
-    def __init__(self, sources: Sequence[Source]) -> None:
+    def __init__(self, sources: Sequence[Source], *, warn_if_slow: bool = True) -> None:
         self.sources = tuple(sources)
         self.rig = Rig(tuple(source.sensor for source in sources))
         self.silent: frozenset[str] = frozenset()
         self._periods_s = {source.sensor.name: source.period_s for source in sources}
-        self.delivery = DeliveryWatch(self._periods_s)
+        self._replayed = all(source.on_take_clock for source in sources)
+        self.delivery = DeliveryWatch(self._periods_s, warn=warn_if_slow and not self._replayed)
         self._listeners: tuple[Listener, ...] = ()
         self._groupers: list[FrameGrouper] = []
         self._ended: set[str] = set()
@@ -87,7 +88,7 @@ class SensorStreams:
 
     def frames(self) -> FrameGrouper:
         """Whole frames from now on, for tracking."""
-        grouper = FrameGrouper(self._periods_s, free_running=not all(source.on_take_clock for source in self.sources))
+        grouper = FrameGrouper(self._periods_s, free_running=not self._replayed)
         with self._lock:
             self._groupers.append(grouper)
             for name in self._ended:
@@ -167,7 +168,7 @@ class SensorStreams:
             if not source.on_take_clock:
                 arrival_us = round(1e6 * (shot.arrival_s - self._origin_s))
                 shot = replace(shot, time_us=clock.host_time_us(shot.time_us, arrival_us))
-            self.delivery.add(name, shot.time_us, warn=not source.on_take_clock)
+            self.delivery.add(name, shot.time_us)
             for listener in self._listeners:
                 listener(name, shot)
 

@@ -1,9 +1,9 @@
-"""RealSense sensors, through pyrealsense2."""
+"""Running RealSense sensors, through pyrealsense2."""
 
-from dataclasses import dataclass
-from functools import cache
+from contextlib import suppress
 from typing import Any
 
+from voxcap.capture.realsense.plugged_in import PluggedIn
 from voxcap.capture.realsense.streams import (
     COLOUR_FORMATS,
     Feed,
@@ -11,91 +11,85 @@ from voxcap.capture.realsense.streams import (
     Stream,
     colour_camera,
     depth_sensor,
-    device_info,
     load_pyrealsense2,
     video_streams,
 )
-from voxcap.capture.source import SensorLostError, Shot, Source
-from voxcap.errors import VoxcapError
+from voxcap.capture.source import PICTURES_PER_SECOND, SensorLostError, Shot, Source
+from voxcap.capture.sync import SyncRole
+from voxcap.errors import VoxcapError, log
 
 _DEPTH_SIZE = (848, 480)
 _COLOUR_SIZE = (1280, 720)
-_RATE = 30
-
-
-@dataclass(frozen=True, kw_only=True)
-class RealSense:
-    """A device as it was found. `usb` is the version of its link, such as "3.2", or empty."""
-
-    serial: str
-    model: str
-    usb: str
-
-
-@cache
-def context() -> Any:
-    return load_pyrealsense2().context()
-
-
-def find_realsenses() -> tuple[list[RealSense], int]:
-    """The depth sensors that open, by serial number, and how many others are plugged in but do not."""
-    devices, unopened = _devices()
-    found = [
-        RealSense(serial=serial, model=device_info(device, "name"), usb=device_info(device, "usb_type_descriptor"))
-        for serial, device in sorted(devices.items())
-    ]
-    return found, unopened
-
-
-def _devices() -> tuple[dict[str, Any], int]:
-    try:
-        listed = context().query_devices()
-    except RuntimeError as error:
-        raise SensorLostError(f"RealSense sensors could not be listed ({error}). Check the udev rules.") from error
-    devices, unopened = {}, 0
-    for index in range(len(listed)):
-        try:
-            device = listed[index]
-            if video_streams(device, "depth", ("z16",)):
-                devices[device_info(device, "serial_number")] = device
-        except RuntimeError:
-            unopened += 1
-    return devices, unopened
+_SYNC_MODES = {"master": 1, "subordinate": 2}  # values of the option inter_cam_sync_mode
 
 
 class RealSenseSource(Source):
-    """Depth at `size`, or else the nearest to 848 x 480, at the rate nearest to 30 frames a second."""
+    """Depth at `size`, or else the nearest to 848 x 480, at the rate nearest to `rate_hz`.
 
-    def __init__(self, serial: str, size: tuple[int, int] | None, *, pictures: bool) -> None:
-        self._serial, self._size, self._pictures = serial, size, pictures
+    With `pictures` it also gives colour, at the lowest rate that calibration can use: colour is sent uncompressed,
+    and at 30 frames a second it would take over twice the USB bandwidth of the depth.
+    """
+
+    def __init__(
+        self,
+        plugged_in: PluggedIn,
+        serial: str,
+        size: tuple[int, int] | None,
+        *,
+        pictures: bool,
+        role: SyncRole = "free",
+        rate_hz: int = 30,
+    ) -> None:
+        self._plugged_in, self._serial, self._size = plugged_in, serial, size
+        self._pictures, self._rate_hz = pictures, rate_hz
+        self._sync_option = load_pyrealsense2().option.inter_cam_sync_mode
+        self._device: Any = None
+        self._own_sync_mode: float | None = None
         self._feeds: list[Feed] = []
         self._colour: Image | None = None
+        self._last_colour_us = 0
         try:
-            depth, colour = self._streams()
+            self._choose_streams()
+            depth, colour = self._depth_stream, self._colour_stream
             self.sensor = depth_sensor(depth, serial)
             self.colour_camera = None if colour is None else colour_camera(colour, depth)
+            if role != "free" and not depth.module.supports(self._sync_option):
+                if role == "master":
+                    raise VoxcapError(f"RealSense {serial} has no hardware sync. Give another sensor as --master.")
+                log.warning("RealSense %s has no hardware sync, and runs unsynchronised.", serial)
+                role = "free"
         except (RuntimeError, ValueError) as error:
             raise VoxcapError(f"RealSense {serial}: {error}. Plug it in again, and run `voxcap doctor`.") from error
-        self._size, self.period_s = depth.size, 1 / depth.profile.fps()
+        self._size, self.period_s, self.sync_role = depth.size, 1 / depth.profile.fps(), role
+        self.picture_period_s = None if colour is None else 1 / colour.profile.fps()
 
-    def _streams(self) -> tuple[Stream, Stream | None]:
-        if (device := _devices()[0].get(self._serial)) is None:
+    def _choose_streams(self) -> None:
+        if (device := self._plugged_in.device(self._serial)) is None:
             raise SensorLostError(f"RealSense {self._serial} is unplugged.")
+        if device is self._device:
+            return
         depths = [stream for stream in video_streams(device, "depth", ("z16",)) if self._size in (None, stream.size)]
         if not depths:
             raise SensorLostError(
                 f"RealSense {self._serial} does not offer the rig's image size, {self._size}. Plug it into USB 3."
             )
+        depth = min(depths, key=lambda s: (abs(s.profile.fps() - self._rate_hz), _pixels_off(s, _DEPTH_SIZE)))
         colours = video_streams(device, "color", COLOUR_FORMATS) if self._pictures else []
-        depth = _nearest(depths, _DEPTH_SIZE)
         # A D405 has one module for both, which cannot be opened twice; it is calibrated without a board.
         colours = [stream for stream in colours if stream.module.name != depth.module.name]
-        return depth, _nearest(colours, _COLOUR_SIZE) if colours else None
+        self._device, self._depth_stream = device, depth
+        self._colour_stream = min(colours, key=_colour_cost, default=None)
 
     def start(self) -> None:
         try:
+            self._choose_streams()
+            if self.sync_role != "free":  # it cannot be changed while streaming
+                module = self._depth_stream.module
+                if self._own_sync_mode is None:
+                    self._own_sync_mode = module.get_option(self._sync_option)
+                module.set_option(self._sync_option, _SYNC_MODES[self.sync_role])
             self._colour = None
-            for stream in self._streams():
+            for stream in (self._depth_stream, self._colour_stream):
                 if stream is not None:
                     self._feeds.append(Feed(stream))
         except RuntimeError as error:
@@ -112,21 +106,30 @@ class RealSenseSource(Source):
         return Shot(time_us=depth.time_us, depth=depth.pixels, arrival_s=depth.arrival_s, colour=colour)
 
     def _colour_at(self, time_us: int) -> Any:
+        """The picture taken with this depth image, if there is one. Only one that is due is waited for."""
         reach_us = 0.5e6 * self.period_s
+        is_due = time_us + reach_us >= self._last_colour_us + 1e6 * (self.picture_period_s or 0)
         while self._colour is None or self._colour.time_us < time_us - reach_us:
-            self._colour = self._feeds[1].get(self.period_s / 2)
+            self._colour = self._feeds[1].get(0.9 * self.period_s if is_due else 0)
             if self._colour is None:
                 return None
+            self._last_colour_us, is_due = self._colour.time_us, False
         return self._colour.pixels if self._colour.time_us <= time_us + reach_us else None
 
     def stop(self) -> None:
         while self._feeds:
             self._feeds.pop().close()
+        if self._own_sync_mode is not None:  # the device would keep ours until it loses power
+            with suppress(RuntimeError):
+                self._depth_stream.module.set_option(self._sync_option, self._own_sync_mode)
+                self._own_sync_mode = None
 
 
-def _nearest(streams: list[Stream], size: tuple[int, int]) -> Stream:
-    def distance(stream: Stream) -> tuple[int, int, bool]:
-        pixels_off = abs(stream.size[0] * stream.size[1] - size[0] * size[1])
-        return abs(stream.profile.fps() - _RATE), pixels_off, stream.profile.format().name != "bgr8"
+def _pixels_off(stream: Stream, size: tuple[int, int]) -> int:
+    return abs(stream.size[0] * stream.size[1] - size[0] * size[1])
 
-    return min(streams, key=distance)
+
+def _colour_cost(stream: Stream) -> tuple[bool, int, int, bool]:
+    rate_hz = stream.profile.fps()
+    is_converted = stream.profile.format().name != "bgr8"
+    return rate_hz < PICTURES_PER_SECOND, _pixels_off(stream, _COLOUR_SIZE), rate_hz, is_converted

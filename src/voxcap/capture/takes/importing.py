@@ -11,6 +11,7 @@ import numpy as np
 
 from voxcap.calibration.rig import MAX_SENSORS, Rig
 from voxcap.calibration.sensor import Sensor
+from voxcap.capture.kinect.wired_clocks import clock_doubt
 from voxcap.capture.live.clocks import PulseFollower
 from voxcap.capture.live.streams import EMPTY_ROOM_IMAGES
 from voxcap.capture.rig_matching import placed, sensor_with_serial
@@ -36,7 +37,7 @@ def open_recording(path: StrPath) -> Recording:
 
         return open_realsense_recording(path)
     raise VoxcapError(
-        f"{path} is not a kind of recording that Voxcap imports. Give Azure Kinect .mkv files, "
+        f"{path} is not a kind of recording that Voxcap imports. Give Azure Kinect or Femto .mkv files, "
         "or RealSense .bag or .db3 files."
     )
 
@@ -81,7 +82,7 @@ def import_recordings(
 
     with ExitStack() as stack:
         files = [stack.enter_context(closing(recording.shots(rig is None))) for recording in recordings]
-        shots = _on_one_clock(recordings, files, offsets_s or [0.0] * len(paths))
+        shots = _on_one_clock(recordings, files, offsets_s)
         writer = TakeWriter(
             folder,
             Rig(tuple(sensors)),
@@ -140,7 +141,7 @@ def _clock_family(recording: Recording) -> object:
 
 
 def _on_one_clock(
-    recordings: Sequence[Recording], files: Sequence[Iterator[Shot]], offsets_s: Sequence[float]
+    recordings: Sequence[Recording], files: Sequence[Iterator[Shot]], offsets_s: Sequence[float] | None
 ) -> Iterator[tuple[int, Shot]]:
     """Every recording's index and shots, in order of time, starting from 0."""
     firsts = []
@@ -151,7 +152,7 @@ def _on_one_clock(
     families = [_clock_family(recording) for recording in recordings]
     shifts_us = [
         round(1e6 * offset_s) - min(s.time_us for s, other in zip(firsts, families, strict=True) if other == family)
-        for family, offset_s in zip(families, offsets_s, strict=True)
+        for family, offset_s in zip(families, offsets_s or [0.0] * len(families), strict=True)
     ]
     starts_us = [first.time_us + shift_us for first, shift_us in zip(firsts, shifts_us, strict=True)]
     if len(recordings) > 1 and max(starts_us) > min(
@@ -162,6 +163,12 @@ def _on_one_clock(
             f"{recordings[int(np.argmax(starts_us))].path} starts {np.ptp(starts_us) / 1e6:,.1f} s after the first "
             "recording, by which time one has ended. Give recordings of the same performance, or correct their "
             "clocks with --offsets."
+        )
+    if offsets_s is None and (doubt := clock_doubt(recordings, [first.time_us for first in firsts])):
+        log.warning(
+            "%s, so their clocks may not belong together. Check a clap in `voxcap view`, and correct them with "
+            "--offsets. Next time start the subordinates first, and the master last.",
+            doubt,
         )
     wired = [index for index, recording in enumerate(recordings) if recording.clock in _WIRED]
     leader = min(wired, key=lambda index: recordings[index].clock != "master", default=None)

@@ -19,6 +19,8 @@ class Recording:
         sensor: the factory lens, at the origin.
         clock: `master` and `subordinate` clocks start together, `computer` is the time of day, and `own` has no
             link to any other recording.
+        created_s: when the file was begun, in seconds since 1970 by the recording computer, if it says.
+        pulse_delay_us: how long after each sync pulse its depth is taken.
         shots: reads the file from its start, with colour and infrared if its argument is true.
     """
 
@@ -29,4 +31,6 @@ class Recording:
     period_s: float
     duration_s: float
     clock: Literal["master", "subordinate", "computer", "own"]
+    created_s: float | None = None
+    pulse_delay_us: int = 0
     shots: Callable[[bool], Generator[Shot, None, None]]

@@ -3,7 +3,7 @@
 import os
 import queue
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -13,12 +13,11 @@ import numpy as np
 
 from voxcap.calibration.colour_camera import ColourCamera, write_colour_camera
 from voxcap.calibration.rig import Rig, write_rig
-from voxcap.capture.source import Shot
+from voxcap.capture.source import PICTURES_PER_SECOND, Shot
 from voxcap.capture.takes.images import image_name, write_png
 from voxcap.errors import VoxcapError, log
-from voxcap.files import StrPath, replacing
+from voxcap.files import KeptElsewhereError, StrPath, replacing
 
-PICTURES_PER_SECOND = 5
 _QUEUE_LENGTH = 400  # about 300 MB of depth, or three seconds of four sensors
 _JPEG_QUALITY = 95
 
@@ -36,6 +35,9 @@ class TakeWriter:
 
     rig.json comes first and each image appears whole or not at all, so nothing needs finishing.
 
+    Args:
+        all_pictures: sensors that take so few pictures that each is kept. The others' are thinned out.
+
     Attributes:
         written: depth images on disk, for each sensor.
         dropped: depth images that came faster than they could be written.
@@ -50,6 +52,7 @@ class TakeWriter:
         period_s: float,
         background: Mapping[str, Sequence[np.ndarray]],
         colour_cameras: Mapping[str, ColourCamera | None],
+        all_pictures: Collection[str] = (),
     ) -> None:
         self.folder = check_new_take(folder)
         self.written = dict.fromkeys(rig.names, 0)
@@ -61,7 +64,7 @@ class TakeWriter:
                 write_colour_camera(self.folder / name / "color.json", camera)
             for index, image in enumerate(background.get(name, ())):
                 write_png(self.folder / name / "background" / f"{index:02d}.png", image)
-        self._pictures = _PictureBeat(1e6 * period_s)
+        self._pictures, self._all_pictures = _PictureInstants(1e6 * period_s), all_pictures
         self._lock = threading.Lock()
         self._closed = False
         self._waiting: queue.Queue[tuple[str, Shot] | None] = queue.Queue(_QUEUE_LENGTH)
@@ -86,7 +89,7 @@ class TakeWriter:
         """Queue a shot. When the queue is full it is dropped and counted, unless told to `wait`."""
         if self._closed or self.failure is not None:
             return
-        if shot.colour is not None or shot.infrared is not None:
+        if (shot.colour is not None or shot.infrared is not None) and name not in self._all_pictures:
             with self._lock:
                 if not self._pictures.includes(name, shot.time_us):
                     shot = replace(shot, colour=None, infrared=None)
@@ -113,11 +116,13 @@ class TakeWriter:
             if self.failure is None:
                 try:
                     self._write(*item)
-                except VoxcapError as error:
+                except KeptElsewhereError as error:
+                    log.warning("%s", error)
+                except Exception as error:  # a worker that died would leave the queue full for ever
                     self.failure = VoxcapError(f"{error} What was written before is kept, and opens as a take.")
 
     def _write(self, name: str, shot: Shot) -> None:
-        folder, file_name = self.folder / name, image_name(shot.time_us)
+        folder, file_name = self.folder / name, image_name(shot.taken_us)
         if shot.mask is not None:  # first, so that no depth image is ever without its mask
             write_png(folder / "mask" / file_name, shot.mask)
         write_png(folder / "depth" / file_name, shot.depth)
@@ -132,7 +137,7 @@ class TakeWriter:
                 temporary.write_bytes(colour)
 
 
-class _PictureBeat:
+class _PictureInstants:
     """Picks a few instants a second, the same for all sensors, because calibration pairs their pictures."""
 
     def __init__(self, period_us: float) -> None:

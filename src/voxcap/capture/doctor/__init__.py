@@ -1,0 +1,3 @@
+"""What stands between this computer and its sensors, and the remedy for each fault."""
+
+__all__: list[str] = []
