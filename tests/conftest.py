@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+# Numba's cache is not safe for two writers, so each parallel worker has its own. This comes before Numba is imported.
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / f"numba-{worker}")
+
 from voxcap.cli.main import main
 
 

@@ -1,11 +1,12 @@
 """Warnings about sensors, each given once."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from voxcap.calibration.depth.agreement import disagreeing_sensor
 from voxcap.calibration.rig import Rig
 from voxcap.errors import log
-from voxcap.fusion.segmentation import Segments
 
 _FRAMES_BETWEEN_CHECKS, _CHECKS_TO_CONFIRM = 30, 3
 _PLAIN_SHIFT_M = 0.04
@@ -29,12 +30,12 @@ class SensorWatch:
                     "%s has no depth at %.2f s. The other sensors are used whenever it is missing.", name, time_s
                 )
 
-    def check_agreement(self, segments: Segments, members: np.ndarray) -> None:
-        """Call on frames with people in them. `members` indexes the cells that are theirs."""
+    def check_agreement(self, people_points: Callable[[], Mapping[str, np.ndarray]]) -> None:
+        """Call on frames with people in them. `people_points` gives each sensor's world points on them, if asked."""
         self._frames_with_people += 1
         if self._frames_with_people < self._next_check:
             return
-        suspect = disagreeing_sensor(self._rig, segments.points_of(members))
+        suspect = disagreeing_sensor(self._rig, people_points())
         name = suspect and suspect[0]
         self._checks_in_a_row = self._checks_in_a_row + 1 if name == self._suspect else 1
         is_new, self._suspect = name is not None and name not in self._reported_moved, name

@@ -69,7 +69,7 @@ class Tracker:
             measured, segments, members = self._people.update(views, frames.time_s)
             self._measured = dict(sorted(measured.items(), key=lambda item: item[0].identity))
             if measured:
-                self._watch.check_agreement(segments, members)
+                self._watch.check_agreement(lambda: segments.points_of(members))
         return [self._skeleton(person, measurement) for person, measurement in self._measured.items()]
 
     def labelled_voxels(self, dense: bool = False) -> list[LabelledVoxels]:

@@ -5,6 +5,7 @@ import ctypes.util
 import importlib.metadata
 import os
 import re
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -43,6 +44,8 @@ def library_file(given: Path | None = None) -> Path:
             return found
     if name := ctypes.util.find_library("k4a"):
         return Path(name)
+    if sys.platform == "darwin":
+        raise NotInstalledError("Azure Kinects and Femtos do not run on macOS.", "Record on Windows or Linux.")
     raise NotInstalledError(
         "The Azure Kinect's library was not found.",
         'Install it from the Voxcap checkout with: pip install ".[kinect]". '

@@ -1,6 +1,7 @@
 """RealSense streams and lenses, alike for devices and recordings."""
 
 import queue
+import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import numpy as np
 from voxcap.calibration.colour_camera import ColourCamera
 from voxcap.calibration.sensor import Sensor
 from voxcap.capture.live.clocks import ClockFollower
-from voxcap.errors import VoxcapError, import_extra
+from voxcap.errors import NotInstalledError, VoxcapError, import_extra
 
 COLOUR_FORMATS = ("bgr8", "rgb8", "bgra8", "rgba8", "yuyv")
 _TO_BGR = {"rgb8": cv2.COLOR_RGB2BGR, "bgra8": cv2.COLOR_BGRA2BGR, "rgba8": cv2.COLOR_RGBA2BGR}
@@ -27,6 +28,8 @@ def load_pyrealsense2() -> ModuleType:
     except VoxcapError as error:
         if "libusb" in str(error.__cause__):
             raise VoxcapError("pyrealsense2 cannot find libusb. Run: sudo apt install libusb-1.0-0") from error
+        if sys.platform == "darwin" and isinstance(error, NotInstalledError):
+            raise NotInstalledError("pyrealsense2 is not made for macOS.", "Use Windows or Linux for this.") from error
         raise
 
 
