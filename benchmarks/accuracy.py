@@ -1,6 +1,6 @@
 """Tracking accuracy, as Markdown.
 
-    python benchmarks/accuracy.py write FOLDER     simulate the validation set, once (about 1.5 GB)
+    python benchmarks/accuracy.py write FOLDER     simulate the validation set, once (about 1.2 GB)
     python benchmarks/accuracy.py score FOLDER     track and score a take, or a folder of takes, with a reference.csv
 
 The set needs no outside data. Four more takes are added if $VOXCAP_DATA/files/mocap holds the motion files that

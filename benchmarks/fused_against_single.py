@@ -1,20 +1,25 @@
-"""Fused tracking against the single-sensor baseline, per joint, as Markdown.
+"""The single-sensor baseline against fused tracking, per joint, as Markdown.
 
 usage: python benchmarks/fused_against_single.py FOLDER_OF_TAKES
+
+Each take needs a reference.csv; `accuracy.py write FOLDER` simulates some. The baseline works frame by frame, with no
+skeleton fit, so `--raw` is its like-for-like rival.
 """
 
 import sys
+from itertools import chain
 from pathlib import Path
 
 from voxcap.capture.takes.take import open_take
 from voxcap.evaluation.evaluate import evaluate
 from voxcap.evaluation.metrics import SCORED, Scores
 from voxcap.evaluation.single_sensor.comparison import FUSED, fused_and_alone
+from voxcap.motion.frames import motions_from
 from voxcap.motion.io import read_motion
 from voxcap.motion.joints import JOINTS
 from voxcap.tracking.tracker import track_take
 
-COLUMNS = ("Fused", "One sensor, best of each take", "One sensor, average")
+COLUMNS = ("One sensor, average", "One sensor, best of each take", "Fused, `--raw`", "Fused, full tracking")
 
 
 def scores_of(folder):
@@ -23,7 +28,8 @@ def scores_of(folder):
     tracked = fused_and_alone(take, track_take(take))
     alone = {name: evaluate(people, references).scores for name, people in tracked.items()}
     fused = alone.pop(FUSED)
-    return fused, max(alone.values(), key=Scores.mean_average_precision), Scores.pooled(list(alone.values()))
+    raw = evaluate(motions_from(chain.from_iterable(track_take(take, raw=True))), references).scores
+    return Scores.pooled(list(alone.values())), max(alone.values(), key=Scores.mean_average_precision), raw, fused
 
 
 def table(title, rows):
@@ -33,7 +39,10 @@ def table(title, rows):
 
 
 if __name__ == "__main__":
-    takes = {path.parent.name: scores_of(path.parent) for path in sorted(Path(sys.argv[1]).glob("*/reference.csv"))}
+    references = sorted(Path(sys.argv[1]).glob("*/reference.csv")) if len(sys.argv) == 2 else []
+    if not references:
+        sys.exit(__doc__)
+    takes = {path.parent.name: scores_of(path.parent) for path in references}
     pooled = [Scores.pooled(column) for column in zip(*takes.values(), strict=True)]
     table(
         "AP at 10 cm",

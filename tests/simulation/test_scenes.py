@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from voxcap import open_take, read_motion
+from voxcap import Motion, open_take, read_motion, write_motion
 from voxcap.body import armature as arm
 from voxcap.body.shape import standard_body
 from voxcap.motion import joints as j
 from voxcap.simulation.activities import ACTIVITIES
 from voxcap.simulation.builds import body_of_build, irregular
-from voxcap.simulation.clips import PoseClip
+from voxcap.simulation.clips import PoseClip, read_clip
 from voxcap.simulation.clothes import dress
 from voxcap.simulation.movements import Walk, random_gait
 from voxcap.simulation.performer import Performer
@@ -76,6 +76,19 @@ def test_a_clip_travels_only_when_asked_to():
         assert np.linalg.norm(performer.at(1.5).pelvis_m - performer.at(0.5).pelvis_m) == pytest.approx(
             expected_m, abs=0.05
         )
+
+
+def test_a_travelling_clip_keeps_its_feet_planted_on_another_body(tmp_path):
+    rng, times_s = np.random.default_rng(1), np.arange(40) / 30
+    walk = Walk(standard_body(), random_gait("brisk", standard_body(), rng), rng)
+    joints_m = np.array([walk.at(time_s).posed()[1] for time_s in times_s])
+    motion = Motion(frames=np.arange(40), times_s=times_s, positions_m=joints_m, confidence=np.ones((40, 20)))
+    write_motion(tmp_path / "walk.csv", [motion])
+    body = irregular(body_of_build("child", rng), rng)
+    performer = Performer(body, read_clip(tmp_path / "walk.csv"), times_s[-1], np.zeros(2), rng, travel=True)
+    ankles_m = np.array([performer.at(time_s).landmarks_m()[arm.FOOT] for time_s in times_s])
+    planted = np.linalg.norm(np.diff(joints_m[:, j.LEFT_ANKLE], axis=0), axis=1) < 1e-5
+    assert planted.sum() > 5 and np.linalg.norm(np.diff(ankles_m, axis=0), axis=1)[planted].max() < 2e-4
 
 
 def test_each_layout_puts_its_sensors_where_it_says():

@@ -26,11 +26,15 @@ _SOURCES = np.array(
 
 @dataclass(frozen=True, eq=False)
 class PoseClip:
-    """`poses` (F, 22, 3, 3) and the pelvis's path (F, 3) in leg lengths, at `times_s` from 0."""
+    """`poses` (F, 22, 3, 3) and the pelvis's path (F, 3) in leg lengths, at `times_s` from 0.
+
+    `ankles` (F, 2, 3), left and right, are in the same terms as the path. With them, feet stay planted on any body.
+    """
 
     times_s: np.ndarray
     poses: np.ndarray
     path: np.ndarray
+    ankles: np.ndarray | None = None
 
 
 def clip_files(paths: Sequence[StrPath]) -> list[Path]:
@@ -74,7 +78,12 @@ def _retarget(motion: Motion) -> PoseClip:
         poses[:, bones] = Rotation.from_rotvec(bend / len(bones)).as_matrix()[:, None]
     leg_m = np.linalg.norm(np.diff(at_m[:, joints.LEFT_HIP : joints.LEFT_FOOT], axis=1), axis=2).sum(axis=1).mean()
     path = at_m[:, [joints.LEFT_HIP, joints.RIGHT_HIP]].mean(axis=1) / leg_m
-    return PoseClip(motion.times_s[whole] - motion.times_s[whole[0]], poses, path)
+    return PoseClip(
+        motion.times_s[whole] - motion.times_s[whole[0]],
+        poses,
+        path,
+        at_m[:, [joints.LEFT_ANKLE, joints.RIGHT_ANKLE]] / leg_m,
+    )
 
 
 def varied_poses(clips: Sequence[PoseClip], count: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from voxcap.simulation.placement import Placement, ankle_height_m, leg_lengths_m
 
 _SECONDS_PER_POSTURE = 1.2
 _STRAIGHTEST = 0.998  # of a leg's length: a knee bent by 7 degrees
+_CROUCH_PER_STOOP = 0.0006  # of a leg's length, for each degree: whoever stoops also bends their knees
 _HEEL_M = 0.05  # behind the ankle
 _HANDOVER_M = 0.004  # rounds the pelvis's dip as one leg takes over from the other
 _SEAT_BELOW_HIPS = 0.055  # of a person's height
@@ -138,14 +139,14 @@ class Walk:
         for side in arm.SIDES:
             swing = -self._swing * left_ahead * outwards(side)
             postures.set_arm(pose, side, swing + gait.stoop / 2, self._abduction, 0, self._elbow + max(swing, 0) / 2)
-        pelvis_m = spot_m + facing @ [0.02 * np.sin(cycle), 0, 0]
+        person = Placement(
+            self._figure, self._style.styled(pose, time_s), spot_m + facing @ [0.02 * np.sin(cycle), 0, 0]
+        )
         feet, highest_m = [self._foot(side, time_s) for side in arm.SIDES], []
         for side, (ankle_m, _) in zip(arm.SIDES, feet, strict=True):
-            from_hip_m = ankle_m - pelvis_m - pose[arm.PELVIS] @ self._figure.landmarks_m[arm.THIGH + side]
-            leg_m = leg_lengths_m(self._figure, side).sum() * (_STRAIGHTEST - 0.0006 * gait.stoop)
-            highest_m.append(from_hip_m[2] + np.sqrt(max(leg_m**2 - from_hip_m[:2] @ from_hip_m[:2], 0)))
-        pelvis_m[2] = -_HANDOVER_M * logsumexp(-np.array(highest_m) / _HANDOVER_M)
-        person = Placement(self._figure, self._style.styled(pose, time_s), pelvis_m)
+            leg_m = leg_lengths_m(self._figure, side).sum() * (_STRAIGHTEST - _CROUCH_PER_STOOP * gait.stoop)
+            highest_m.append(person.highest_pelvis_m(side, ankle_m, leg_m))
+        person.pelvis_m[2] = -_HANDOVER_M * logsumexp(-np.array(highest_m) / _HANDOVER_M)
         for side, foot in zip(arm.SIDES, feet, strict=True):
             person.plant(side, *foot)
         return person
@@ -191,14 +192,12 @@ class Stance:
 
     def standing(self, pose: np.ndarray, above_m: np.ndarray, knee: float) -> Placement:
         """The pelvis over `above_m` (x, y), and the straighter knee bent by `knee` degrees; negative is backwards."""
-        pelvis_m, highest_m = np.array([*above_m, 0.0]), []
+        person, highest_m = Placement(self._figure, pose, np.array([*above_m, 0.0])), []
         for side, ankle_m in zip(arm.SIDES, self._ankles_m, strict=True):
             thigh_m, shin_m = leg_lengths_m(self._figure, side)
-            span_squared = thigh_m**2 + shin_m**2 + 2 * thigh_m * shin_m * np.cos(np.radians(knee))
-            from_hip_m = ankle_m - pelvis_m - pose[arm.PELVIS] @ self._figure.landmarks_m[arm.THIGH + side]
-            highest_m.append(from_hip_m[2] + np.sqrt(max(span_squared - from_hip_m[:2] @ from_hip_m[:2], 0)))
-        pelvis_m[2] = min(highest_m)
-        return self.with_pelvis_at(pose, pelvis_m, hyperextended=knee < 0)
+            span_m = np.sqrt(thigh_m**2 + shin_m**2 + 2 * thigh_m * shin_m * np.cos(np.radians(knee)))
+            highest_m.append(person.highest_pelvis_m(side, ankle_m, span_m))
+        return self.with_pelvis_at(pose, np.array([*above_m, min(highest_m)]), hyperextended=knee < 0)
 
     def with_pelvis_at(self, pose: np.ndarray, pelvis_m: np.ndarray, hyperextended: bool = False) -> Placement:
         person = Placement(self._figure, pose, pelvis_m)

@@ -10,7 +10,7 @@ from voxcap.body import armature as arm
 from voxcap.body.shape import Figure
 from voxcap.simulation import postures
 from voxcap.simulation.clips import PoseClip
-from voxcap.simulation.placement import Placement
+from voxcap.simulation.placement import Placement, ankle_height_m, leg_lengths_m
 from voxcap.simulation.studio import random_darkness
 
 UPRIGHT_POSTURES = ("standing", "reaching", "one leg", "squatting", "bending")
@@ -37,8 +37,8 @@ class Performer:
         self._manner, self._shrug = postures.random_manner(rng, wrists=0.5), rng.uniform(0.3, 1)
         self._recorded = isinstance(motion, PoseClip)
         self._clip = motion if isinstance(motion, PoseClip) else self._through_postures(motion, seconds, rng)
-        at_m = self.figure.landmarks_m
-        path_m = self._clip.path * np.linalg.norm(np.diff(at_m[arm.THIGH : arm.FOOT + 1], axis=0), axis=1).sum()
+        leg_m = leg_lengths_m(self.figure).sum()
+        path_m = self._clip.path * leg_m
         rate_hz = max(len(path_m) - 1, 1) / max(self._clip.times_s[-1], 1e-3)
         self._start_s = max(self._clip.times_s[-1] - seconds, 0) / 2 if travel else 0.0
         if travel:
@@ -49,6 +49,14 @@ class Performer:
         some = np.linspace(0, len(path_m) - 1, 30).astype(int)
         lowest_m = [self.figure.posed(self._styled(self._clip.poses[i]))[0][:, 2].min() + path_m[i, 2] for i in some]
         self._path_m = (path_m - [0, 0, np.percentile(lowest_m, 40)]) @ self._heading.T
+        self._ankles_m = None
+        if travel and self._clip.ankles is not None:
+            self._ankles_m = (
+                self._path_m[:, None] + (self._clip.ankles - self._clip.path[:, None]) * leg_m @ self._heading.T
+            )
+            sunk_m = ankle_height_m(figure) - np.percentile(self._ankles_m[..., 2].min(axis=1), 10)
+            self._path_m[:, 2] += sunk_m
+            self._ankles_m[..., 2] += sunk_m
 
     def at(self, time_s: float) -> Placement:
         times_s, time_s = self._clip.times_s, time_s + self._start_s
@@ -60,6 +68,9 @@ class Performer:
         pose = (start * Rotation.from_rotvec(eased * (start.inv() * end).as_rotvec())).as_matrix()
         pose = self._styled(pose)
         shift_m = self._spot_m + (1 - blend) * self._path_m[before] + blend * self._path_m[after]
+        if self._ankles_m is not None:
+            ankles_m = self._spot_m + (1 - blend) * self._ankles_m[before] + blend * self._ankles_m[after]
+            return _with_ankles_at(Placement(self.figure, pose, shift_m), ankles_m)
         on_floor_m = -self.figure.posed(pose)[0][:, 2].min()
         shift_m[2] = max(shift_m[2], on_floor_m - 0.02) if self._recorded else on_floor_m
         return Placement(self.figure, pose, shift_m)
@@ -80,3 +91,14 @@ class Performer:
                 poses.append(pose)
                 heading += rng.normal(0, 35)
         return PoseClip(np.arange(len(poses)) * _SECONDS_PER_POSTURE, np.array(poses), np.zeros((len(poses), 3)))
+
+
+def _with_ankles_at(person: Placement, ankles_m: np.ndarray) -> Placement:
+    """A body of other proportions than the recorded one would slide, if it took only the angles."""
+    world = arm.world_rotations(person.pose)
+    for side, ankle_m in zip(arm.SIDES, ankles_m, strict=True):
+        if ankle_m[2] < person.pelvis_m[2] - 0.7 * (leg_m := leg_lengths_m(person.figure, side).sum()):  # not a kick
+            person.pelvis_m[2] = min(person.pelvis_m[2], person.highest_pelvis_m(side, ankle_m, leg_m))
+    for side, ankle_m in zip(arm.SIDES, ankles_m, strict=True):
+        person.plant(side, ankle_m, world[arm.FOOT + side], knee_axis=world[arm.THIGH + side, :, 0])
+    return person

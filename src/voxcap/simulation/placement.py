@@ -44,12 +44,28 @@ class Placement:
         """Put a wrist there, or as near as the arm goes."""
         postures.reach(self.pose, self.landmarks_m(), side, wrist_m, np.array(_ELBOW_OUT_AND_DOWN))
 
-    def plant(self, side: int, ankle_m: np.ndarray, world_from_foot: np.ndarray, hyperextended: bool = False) -> None:
-        """Put an ankle there, or as near as the leg goes, with the knee over the toes or bent the other way."""
+    def highest_pelvis_m(self, side: int, ankle_m: np.ndarray, span_m: float) -> float:
+        """The pelvis's height at which that hip is `span_m` from an ankle there."""
+        from_hip_m = (
+            ankle_m - self.pelvis_m * [1, 1, 0] - self.pose[arm.PELVIS] @ self.figure.landmarks_m[arm.THIGH + side]
+        )
+        return from_hip_m[2] + np.sqrt(max(span_m**2 - from_hip_m[:2] @ from_hip_m[:2], 0))
+
+    def plant(
+        self,
+        side: int,
+        ankle_m: np.ndarray,
+        world_from_foot: np.ndarray,
+        hyperextended: bool = False,
+        knee_axis: np.ndarray | None = None,
+    ) -> None:
+        """Put an ankle there, or as near as the leg goes. Without its `knee_axis`, the knee is over the toes."""
+        if knee_axis is None:
+            knee_axis = world_from_foot[:, 0] + self.pose[arm.PELVIS][:, 0]
         hip_m = self.pelvis_m + self.pose[arm.PELVIS] @ self.figure.landmarks_m[arm.THIGH + side]
         thigh_m, shin_m = leg_lengths_m(self.figure, side)
         span_m = min(np.linalg.norm(ankle_m - hip_m), thigh_m + shin_m)
-        along, hinge, ahead = arm.frame_along(ankle_m - hip_m, world_from_foot[:, 0] + self.pose[arm.PELVIS][:, 0]).T
+        along, hinge, ahead = arm.frame_along(ankle_m - hip_m, knee_axis).T
         along_m = (thigh_m**2 - shin_m**2 + span_m**2) / (2 * span_m)
         thigh = along * along_m + ahead * np.sqrt(max(thigh_m**2 - along_m**2, 0)) * (-1 if hyperextended else 1)
         world_thigh, world_shin = (

@@ -31,7 +31,7 @@ RATE_HZ = 30
 START_S = 1.0
 FOREGROUND_AIDS = ("background", "masks", "none")
 BONES_FILE = "reference_bones.jsonl"
-_GREATEST_DELAY_S = 0.29 / RATE_HZ  # either way, so that a frame's images are still grouped together
+_GREATEST_DELAY_S = 0.24 / RATE_HZ  # either way, so that a frame's images are still grouped together
 _USEFUL_RANGE_M = 5.5
 
 
