@@ -1,4 +1,7 @@
 import csv
+import importlib.util
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +61,17 @@ def test_opensim_gets_a_file_a_person_without_the_angles_that_are_unknown(tmp_pa
     first = posed({}, POSE, rotations=False)
     paths = write_angles(tmp_path / "a.mot", [first, replace(first, person=2)])
     assert [path.name for path in paths] == ["a_person0.mot", "a_person2.mot"]
-    assert "knee_angle_l" in read_mot(paths[1]) and "pro_sup_l" not in read_mot(paths[1])
+    assert "knee_angle_l" in read_mot(paths[1]) and not {"pro_sup_l", "hip_rotation_l"} & set(read_mot(paths[1]))
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("opensim"), reason="OpenSim is not installed")
+def test_opensim_reads_past_a_gap(tmp_path):
+    motion = posed(POSE, POSE, POSE)
+    motion.confidence[0, JOINTS.index("left_knee")] = 0.1
+    write_angles(tmp_path / "a.mot", [motion])
+    script = "import opensim; s = opensim.Storage('a.mot'); print('rows', s.getSize(), s.isInDegrees())"
+    read = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "rows 3 True" in read.stdout
 
 
 @pytest.mark.parametrize(("output", "cause"), [("a.csv", "also an input"), ("a.xlsx", "End it in .csv")])

@@ -92,7 +92,7 @@ def test_another_clock_or_frame_is_pointed_out_and_only_then_put_right(scored, c
 
 def test_a_merely_poor_estimate_gets_no_suggestion(scored):
     reference = recording(0, 5, 30)
-    assert "warning" not in scored([elsewhere(reference, turn_rad=0, shift_m=(0, 0, 0), noise_m=0.06)], [reference])[1]
+    assert "Add --" not in scored([elsewhere(reference, turn_rad=0, shift_m=(0, 0, 0), noise_m=0.06)], [reference])[1]
 
 
 def test_two_people_share_one_clock_and_transform(scored):

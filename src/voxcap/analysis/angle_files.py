@@ -65,7 +65,15 @@ def _table(motions: Sequence[Motion]) -> Iterator[str]:
 
 
 def _opensim_motion(times_s: np.ndarray, columns: dict[str, np.ndarray]) -> str:
-    header = ["Coordinates", "version=1", f"nRows={len(times_s)}", f"nColumns={len(columns) + 1}", "inDegrees=yes"]
+    # OpenSim stops reading a version 1 file at its first NaN.
+    header = [
+        "Coordinates",
+        "version=3",
+        "DataType=double",
+        f"nRows={len(times_s)}",
+        f"nColumns={len(columns) + 1}",
+        "inDegrees=yes",
+    ]
     rows = (
         "\t".join(f"{value:.6f}" if isfinite(value) else "NaN" for value in row.tolist())
         for row in np.column_stack([times_s, *columns.values()])

@@ -46,7 +46,8 @@ def opensim_coordinates(motion: Motion) -> dict[str, np.ndarray]:
         "lumbar_bending": degrees["spine_bending"],
         "lumbar_rotation": degrees["spine_rotation"],
     }
-    for side, sign, shoulder in zip(SIDES, (1, -1), (j.LEFT_SHOULDER, j.RIGHT_SHOULDER), strict=True):
+    for side, sign in zip(SIDES, (1, -1), strict=True):
+        hip, shoulder = j.JOINT_INDEX[f"{side}_hip"], j.JOINT_INDEX[f"{side}_shoulder"]
         extension, rightwards, twist = np.degrees(cardan_rad(axes[:, j.SPINE], axes[:, shoulder]))
         own = {name: degrees[f"{side}_{ours}"] for name, ours in _RENAMED.items()} | {
             "arm_flex": _continuous(-extension),
@@ -54,6 +55,10 @@ def opensim_coordinates(motion: Motion) -> dict[str, np.ndarray]:
             "arm_rot": _continuous(np.where(segments.twist_known[:, shoulder], -sign * twist, np.nan)),
             "pro_sup": degrees[f"{side}_forearm_pronation"] + _THUMB_FORWARD_DEG,
         }
+        # A twist that shows only while the limb is bent would make OpenSim lose the whole limb in between.
+        for turn, bend, root in (("hip_rotation", "knee_angle", hip), ("arm_rot", "elbow_flex", shoulder)):
+            if not segments.twist_known[np.isfinite(own[bend]), root].all():
+                del own[turn]
         columns |= {f"{name}_{side[0]}": values for name, values in own.items()}
     return {name: values for name, values in columns.items() if np.isfinite(values).any()}
 
