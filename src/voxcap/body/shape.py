@@ -54,7 +54,7 @@ class Figure:
         return SkinnedMesh(vertices_m=vertices_m, faces=self.faces, weights=weights, joints_m=joints_m)
 
     def _transforms(self, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rotations = arm.world_rotations(pose) @ self._tpose_from_rest
+        rotations = arm.world_rotations(pose) @ self.tpose_from_rest
         moved_m = np.zeros_like(self.landmarks_m)
         carriers = [*arm.BONE_PARENTS, *arm.LANDMARK_BONES[len(arm.BONES) :]]
         for mark, bone in enumerate(carriers[1:], 1):
@@ -62,7 +62,7 @@ class Figure:
         return rotations, moved_m
 
     @cached_property
-    def _tpose_from_rest(self) -> np.ndarray:
+    def tpose_from_rest(self) -> np.ndarray:
         turns, at = np.tile(np.eye(3), (len(arm.BONES), 1, 1)), self.landmarks_m
         x, y, z = np.eye(3)
         for side, outwards in zip(arm.SIDES, (x, -x), strict=True):
@@ -76,14 +76,14 @@ class Figure:
 
 
 @cache
-def _shape_space() -> dict[str, np.ndarray]:
+def shape_space() -> dict[str, np.ndarray]:
     arrays = read_archive(BODY_FILE, "body shape file", BODY_VERSION, 10_000_000)[1]
     return {name: array.astype(np.int32 if name == "faces" else float) for name, array in arrays.items()}
 
 
 def random_body(rng: np.random.Generator) -> Figure:
     """An unclothed child or adult, from about 1.15 to 2 m tall."""
-    space = _shape_space()
+    space = shape_space()
     example = rng.integers(len(space["examples"]))
     amounts = space["examples"][example] + rng.normal(0, 0.25, len(space["components"])) * space["examples"].std(axis=0)
     height_m = float(np.clip(space["heights_m"][example] * rng.normal(1, 0.02), 1.1, 2.05))
@@ -97,7 +97,7 @@ def random_body(rng: np.random.Generator) -> Figure:
 
 def standard_body(height_m: float = 1.7) -> Figure:
     """An unclothed body of average build."""
-    space = _shape_space()
+    space = shape_space()
     points_m, count = space["mean"] * height_m, len(space["weights"])
     weights = space["weights"] / space["weights"].sum(axis=1, keepdims=True)
     return Figure(points_m[:count], space["faces"], weights, np.full(count, SKIN), points_m[count:], height_m)

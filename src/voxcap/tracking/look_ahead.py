@@ -1,72 +1,114 @@
 """Finishing a recording's skeletons with a little knowledge of what comes next."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from typing import NamedTuple
 
-import numpy as np
-
-from voxcap.motion.joints import MIRRORED
 from voxcap.motion.skeleton import Skeleton
-from voxcap.tracking.person import TRIAL_FRAMES, Measurement, Person, finished_skeleton
-from voxcap.tracking.smoothing import LOOK_AHEAD_S, smoothed_both_ways
+from voxcap.tracking.evidence import patch_centres
+from voxcap.tracking.fit.observation import Observation
+from voxcap.tracking.fit.pose_fit import FROM_NEARBY, fit_pose
+from voxcap.tracking.fit.support import support_of
+from voxcap.tracking.follower import Follower, Measurement, is_lost, measurement_of
+from voxcap.tracking.newcomers import overlap
+from voxcap.tracking.person import Person
+from voxcap.tracking.smoothing import LOOK_AHEAD_S, skeleton_of, smoothed_both_ways
 
-DELAY_FRAMES = 60  # longer than it takes to learn someone's bone lengths, so they are constant from the first frame
-_NEIGHBOURS = 12
+DELAY_FRAMES = 90  # longer than it takes to learn someone's body, so that their first frames get it too
+_NEIGHBOURS = 10
+_LEAST_FRAMES = 10  # anyone seen for fewer is a flicker
+_AGREE_M = 0.03
+
+
+class _Entry(NamedTuple):
+    person: Person
+    measurement: Measurement
 
 
 class _Frame(NamedTuple):
     number: int
-    time_s: float
-    measured: dict[Person, Measurement]
+    observation: Observation | None
+    entries: dict[int, _Entry]
 
 
 class LookAhead:
-    """Holds frames back, to smooth both ways, mend a wrong start, and drop anyone who is there for only an instant."""
+    """Holds frames back, to follow people backwards from where they were found, and to smooth both ways."""
 
     def __init__(self) -> None:
         self._waiting: deque[_Frame] = deque()
         self._past: deque[_Frame] = deque(maxlen=_NEIGHBOURS)
         self._count = 0
+        self._present: set[Person] = set()
+        self._young: dict[int, Person] = {}
         self._numbers: dict[int, int] = {}  # people are numbered again, so that those dropped leave no gap
 
-    def push(self, time_s: float, measured: dict[Person, Measurement]) -> Iterator[list[Skeleton]]:
-        for person, measurement in measured.items():
-            self._turn_round(person, measurement.frames_reversed)
-        self._waiting.append(_Frame(self._count, time_s, dict(measured)))
+    def push(
+        self, observation: Observation | None, people: Mapping[int, Person], measured: Mapping[int, Measurement]
+    ) -> Iterator[list[Skeleton]]:
+        entries = {number: _Entry(people[number], measurement) for number, measurement in measured.items()}
+        self._waiting.append(_Frame(self._count, observation, entries))
         self._count += 1
+        arrivals = {number: person for number, (person, _) in entries.items() if person not in self._present}
+        self._present = {person for person, _ in entries.values()}
+        for frame in self._waiting if arrivals else ():
+            for number in [number for number, entry in frame.entries.items() if entry.person.is_mistake]:
+                del frame.entries[number]
+        for number, person in list(self._young.items()):
+            if person not in self._present or not person.is_young:
+                self._follow_back(number, self._young.pop(number), to_the_start=True)
+        self._young |= arrivals
+        for number, (person, measurement) in entries.items():
+            if number in arrivals or (measurement.is_fresh and number not in self._young):
+                self._follow_back(number, person, to_the_start=False)
         if len(self._waiting) > DELAY_FRAMES:
             yield self._release()
 
     def flush(self) -> Iterator[list[Skeleton]]:
+        while self._young:
+            self._follow_back(*self._young.popitem(), to_the_start=True)
         while self._waiting:
             yield self._release()
 
-    def _turn_round(self, person: Person, count: int) -> None:
-        for frame in islice(reversed(self._waiting), count):
-            if person not in frame.measured:
-                break
-            joints_m, confidence, _ = frame.measured[person]
-            frame.measured[person] = Measurement(joints_m[MIRRORED], confidence[MIRRORED] / 2)
+    def _follow_back(self, number: int, person: Person, to_the_start: bool) -> None:
+        """Fit earlier frames from later ones, with the body as it is known now, for as long as that does better."""
+        follower = None
+        for frame in reversed(self._waiting):
+            old = frame.entries.get(number)
+            if follower is None:
+                follower = Follower(old.measurement) if old and old.person is person else None
+                continue
+            if frame.observation is None:
+                continue
+            others = [entry.measurement.centres for other, entry in frame.entries.items() if other != number]
+            fit = follower.fit(person.body, frame.observation, person.tight_m, others)
+            if old and abs(old.measurement.joints_m - fit.posed.bones.joints_m).max() > _AGREE_M:
+                kept = fit_pose(
+                    person.body, old.measurement.pose, fit.evidence, FROM_NEARBY, None, None, fit.velocities_m_s
+                )
+                if kept.cost < fit.cost:
+                    if not to_the_start:
+                        return
+                    fit = kept
+            elif old and not to_the_start:
+                return
+            support = support_of(fit)
+            if not old and (is_lost(support) or any(overlap(patch_centres(fit.posed), other) for other in others)):
+                return
+            follower.advance(measurement_of(fit, support, frame.observation.time_s))
+            frame.entries[number] = _Entry(person, follower.last)
 
     def _release(self) -> list[Skeleton]:
         now, skeletons = self._waiting[0], []
-        nearby = chain(self._past, islice(self._waiting, _NEIGHBOURS + 1))
-        near = [frame for frame in nearby if abs(frame.time_s - now.time_s) <= LOOK_AHEAD_S]
-        for person, measurement in now.measured.items():
-            if person.identity not in self._numbers:
-                if sum(person in frame.measured for frame in self._waiting) < min(TRIAL_FRAMES + 1, self._count / 2):
+        nearby = list(chain(self._past, islice(self._waiting, _NEIGHBOURS + 1)))
+        for number, (person, measurement) in sorted(now.entries.items()):
+            if number not in self._numbers:
+                if sum(number in frame.entries for frame in self._waiting) < min(_LEAST_FRAMES, self._count / 2):
                     continue
-                self._numbers[person.identity] = len(self._numbers)
-                person.proportions.hold()
-            own = [frame for frame in near if person in frame.measured]
-            smooth_m = smoothed_both_ways(
-                np.array([frame.time_s - now.time_s for frame in own]),
-                np.array([frame.measured[person].joints_m for frame in own]),
-                np.array([frame.measured[person].confidence for frame in own]),
-            )
-            number, lengths_m = self._numbers[person.identity], person.proportions.lengths_m
-            skeletons.append(finished_skeleton(number, now.number, now.time_s, smooth_m, measurement, lengths_m))
+                self._numbers[number] = len(self._numbers)
+            own = [frame.entries[number].measurement for frame in nearby if number in frame.entries]
+            own = [each for each in own if abs(each.time_s - measurement.time_s) <= LOOK_AHEAD_S]
+            pose = smoothed_both_ways(person.body, measurement, own, person.tight_m)
+            skeletons.append(skeleton_of(self._numbers[number], now.number, person.body, pose, measurement))
         self._past.append(self._waiting.popleft())
         return sorted(skeletons, key=lambda skeleton: skeleton.person)

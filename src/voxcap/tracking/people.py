@@ -1,131 +1,169 @@
-"""Everyone in the room: who is followed, who is new, and who has come back."""
+"""Everyone in the room: following those who are known, and looking for those who are not."""
 
 from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
+from voxcap.body.kinematics import Pose
+from voxcap.body.personal import PersonalBody
 from voxcap.compiled import in_parallel
-from voxcap.fusion.foreground import View
 from voxcap.fusion.segmentation import Segmenter, Segments
-from voxcap.fusion.volume import CaptureVolume
-from voxcap.motion.joints import JOINTS, NECK, PARENTS, PELVIS, SPINE
-from voxcap.pose.body_frame import BONE_RADII_M
+from voxcap.fusion.shapes import MIN_CELLS
 from voxcap.pose.forest_query import ForestQuery
-from voxcap.pose.model import Model
-from voxcap.tracking.back_off import BackOff
-from voxcap.tracking.bone_lengths import Proportions
-from voxcap.tracking.newcomers import MAX_CELLS, MIN_CELLS, Newcomer, could_hold_people, find_people, score_needed
-from voxcap.tracking.person import Measurement, Person
+from voxcap.pose.hypothesis import PoseHypothesis
+from voxcap.tracking.evidence import within
+from voxcap.tracking.fit.observation import Observation
+from voxcap.tracking.fit.pose_fit import FROM_NEARBY, Fit, fit_pose
+from voxcap.tracking.follower import Measurement
+from voxcap.tracking.frame import Frame, anchor_balls  # noqa: F401
+from voxcap.tracking.identities import Identities, Sighting
+from voxcap.tracking.newcomers import Newcomer, Search, is_one_trunk, overlap
+from voxcap.tracking.person import Person, hypothesis_for
+from voxcap.tracking.search_schedule import SearchSchedule
 
 MAX_PEOPLE = 16
-_REMEMBERED_PEOPLE = 64
-_CLAIM_S = 0.2  # how long someone who is not seen keeps their place
-_NEARBY_S = 2.0  # how long they are expected to come back near it
-_STEPS = (0.3, 0.65, 1.0)
-_BLENDS = np.vstack([t * np.eye(len(JOINTS))[1:] + (1 - t) * np.eye(len(JOINTS))[PARENTS[1:]] for t in _STEPS])
-_RADII_M = np.tile(BONE_RADII_M[1:], len(_STEPS))
+_LOOK_INTERVAL_S = 0.09  # between looks at the unclaimed foreground
+_CLAIM_M = 0.3  # points this near someone's joints are no sign of anybody else
+_LONGEST_CATCH_UP_FRAMES = 30
+_CATCH_UP_STEPS = 8
+_CLEARLY_BETTER = 0.92  # a fresh fit's cost over that of the one it is to replace
 
 
-def anchor_balls(joints_m: np.ndarray) -> np.ndarray:
-    """(M, 4): x, y, z and radius in metres, along the bones whose ends are known."""
-    known = _BLENDS @ np.isnan(joints_m[:, 0]) == 0
-    return np.column_stack([_BLENDS @ np.nan_to_num(joints_m), _RADII_M])[known]
+class _Found(NamedTuple):
+    """Someone whom a search found, the known people in the same place, and whether this fit is better than theirs."""
+
+    person: Person
+    rivals: list[Person]
+    is_better: bool
 
 
 class People:
-    def __init__(self, model: Model, volume: CaptureVolume, raw: bool) -> None:
-        self._model, self._raw = model, raw
-        self._segmenter = Segmenter(volume)
-        self._present: list[Person] = []
-        self._absent: deque[Person] = deque(maxlen=_REMEMBERED_PEOPLE)
-        self._identities = self._still_turn = 0
-        self._moved_searches, self._still_searches = BackOff(0.09, 0.5), BackOff(0.5, 20.0)
+    """With `in_background`, searches run on a thread of their own, and whoever they find joins a later frame."""
 
-    def update(self, views: list[View], time_s: float) -> tuple[dict[Person, Measurement], Segments, np.ndarray]:
-        """Each person seen in this frame, the foreground, and the indices of the cells that are people's."""
-        segments = self._segmenter.split(views, [anchor_balls(person.expected(time_s)) for person in self._present])
-        members = {person: np.flatnonzero(segments.owners == index) for index, person in enumerate(self._present)}
-        results = in_parallel(lambda person: self._follow(person, segments, members[person], time_s), self._present)
-        measured = {person: result for person, result in zip(self._present, results, strict=True) if result}
-        _drop_doubles(measured)
-        for person in list(self._present):
-            if person not in measured and time_s - person.seen_s > _CLAIM_S:
-                self._present.remove(person)
-                person.query = person.smoother = None
-                self._absent.append(person)
+    def __init__(self, segmenter: Segmenter, in_background: bool) -> None:
+        self.present: dict[int, Person] = {}
+        self._segmenter, self._identities, self._schedule = segmenter, Identities(), SearchSchedule()
+        self._next_look_s = -np.inf
+        self._searcher = ThreadPoolExecutor(1, thread_name_prefix="voxcap-search") if in_background else None
+        self._search: Future[list[_Found]] | None = None
+        self._missed: deque[Observation] = deque(maxlen=_LONGEST_CATCH_UP_FRAMES)
 
-        for newcomer in self._newcomers(segments, time_s):
-            person = self._recognised(newcomer, measured, time_s)
-            person.begin_trial(newcomer.score_needed)
-            measure = person.measure_raw if self._raw else person.measure
-            if result := measure(newcomer.query, time_s, newcomer.hypothesis):
-                measured[person], members[person] = result, newcomer.members
-                self._segmenter.forget_clutter(segments.cells[newcomer.members])
-        return measured, segments, np.concatenate([np.empty(0, int), *(members[person] for person in measured)])
+    def update(self, frame: Frame) -> dict[int, Measurement]:
+        """Each person seen in this frame, by number."""
+        self._follow(frame)
+        if self._search is None and frame.time_s >= self._next_look_s:
+            self._next_look_s = frame.time_s + _LOOK_INTERVAL_S
+            search = self._planned_search(frame)
+            if search and self._searcher:
+                self._missed.clear()
+                self._search = self._searcher.submit(search)
+            elif search:
+                self._admit(search())
+        elif self._search is not None:
+            self._missed.append(frame.observation)
+            if self._search.done():
+                found, self._search = self._search.result(), None
+                self._catch_up([each.person for each in found if each.is_better])
+                self._admit(found)
+        return {number: person.last for number, person in sorted(self.present.items())}
 
-    def _follow(self, person: Person, segments: Segments, members: np.ndarray, time_s: float) -> Measurement | None:
-        if not MIN_CELLS // 2 <= len(members) <= 2 * MAX_CELLS:
+    def hypotheses(self, frame: Frame) -> Iterator[tuple[int, ForestQuery, PoseHypothesis]]:
+        """What the forests make of each person in the last frame. Asking changes nothing."""
+        for number, person in sorted(self.present.items()):
+            others_m = [other.last.joints_m for other in self.present.values() if other is not person]
+            if query := frame.query(person.last.joints_m, others_m):
+                yield number, query, hypothesis_for(query, person.last.joints_m)
+
+    def _follow(self, frame: Frame) -> None:
+        people, observation = self.present, frame.observation
+        centres = {
+            number: person.expected_centres(frame.time_s) for number, person in people.items() if len(people) > 1
+        }
+
+        def carried_on(number: int) -> Fit:
+            return people[number].fit(observation, [each for other, each in centres.items() if other != number])
+
+        results = []
+        for (number, person), fit in zip(people.items(), in_parallel(carried_on, people), strict=True):
+            others_m = [other.last.joints_m for other in people.values() if other is not person]
+            results.append((number, person.follow(frame, fit, others_m)))
+        measured: dict[int, Measurement] = {}
+        # Two bodies in one trunk are one person: the one who fits worse is not there.
+        for number, result in sorted(((n, r) for n, r in results if r), key=lambda each: -each[1].confidence.mean()):
+            if not any(is_one_trunk(result.joints_m, other.joints_m) for other in measured.values()):
+                measured[number] = result
+        for number in [number for number in people if number not in measured]:
+            self._identities.leave(number, _sighting(people.pop(number)))
+            self._next_look_s = -np.inf
+
+    def _planned_search(self, frame: Frame) -> Callable[[], list[_Found]] | None:
+        """The search that this frame needs, if any: among what is unclaimed, and of anyone who is in doubt."""
+        people = list(self.present.values())
+        is_doubt_due = any(not person.is_confirmed and person.searches.is_due(frame.time_s) for person in people)
+        doubted = [person for person in people if is_doubt_due and not person.is_confirmed]
+        sure = [person for person in people if person not in doubted]
+        joints_m = np.vstack([np.empty((0, 3)), *(person.last.joints_m for person in sure)])
+        if (~within(frame.observation.points, joints_m, _CLAIM_M)).sum() < MIN_CELLS or len(sure) >= MAX_PEOPLE:
             return None
-        query = ForestQuery(self._model, segments.body(members))
-        if not len(query.sample):
-            return None
-        return person.measure_raw(query, time_s) if self._raw else person.measure(query, time_s)
-
-    def _newcomers(self, segments: Segments, time_s: float) -> list[Newcomer]:
-        """What has moved is searched soon. What has not is searched seldom, and one group at a time."""
-        groups = [group for group in segments.unclaimed if could_hold_people(segments.cells[group])]
-        moved = [group for group in groups if segments.familiar[group].mean() < 0.85]
-        chosen: list[np.ndarray] = []
-        searches = self._moved_searches if moved else self._still_searches
-        if not moved:
-            self._moved_searches.reset()
-        if groups and searches.is_due(time_s):
-            chosen = moved or [groups[self._still_turn % len(groups)]]
-            self._still_turn += not moved
-        for group in segments.unclaimed:
-            # What is waiting for its search must still look new when that comes.
-            if chosen or not any(group is waiting for waiting in moved):
+        known = [person.last.centres for person in sure]
+        segments = frame.unclaimed(known)
+        if doubted:
+            groups = [group for group in segments.unclaimed if _holds_any(segments, group, doubted)]
+            for person in doubted:
+                person.searches.failed(frame.time_s)
+        else:
+            groups = self._schedule.due(segments, frame.time_s)
+            for group in segments.unclaimed:
                 self._segmenter.remember_clutter(segments.cells[group])
-        needed = score_needed(segments.views, is_still=not moved)
-        found = [
-            each for group in chosen for each in find_people(self._model, segments, group, needed, 2 if moved else 0)
-        ]
-        if found:
-            searches.reset()
-        elif chosen:
-            searches.failed(time_s)
-        return found[: MAX_PEOPLE - len(self._present)]
+        search = Search(frame, segments, known, raw=False)
+        rivals = {person: (person.body, person.last) for person in doubted}  # as they are now, for another thread
 
-    def _recognised(self, newcomer: Newcomer, measured: dict[Person, Measurement], time_s: float) -> Person:
-        """Whoever was lost near here a moment ago, else whoever left with this build, else somebody new."""
-        body, size = newcomer.query.body, newcomer.hypothesis.size
-        centre_m, litres = body.centres_m(newcomer.query.sample).mean(axis=0), newcomer.query.litres
+        def run() -> list[_Found]:
+            return [_weighed(each, frame.time_s, rivals) for group in groups for each in search.people_in(group)]
 
-        def unlikeness(person: Person) -> float:
-            build = np.hypot(np.log(size / person.proportions.size) / 0.06, np.log(litres / person.litres) / 0.25)
-            away_s = time_s - person.seen_s
-            if away_s > _NEARBY_S or person.joints_m is None:
-                return float(build)
-            distance = np.linalg.norm(np.nanmean(person.joints_m, axis=0) - centre_m) / (0.8 + 2 * away_s)
-            return float(min(build, (distance + build / 4) / 1.5))
+        return run if groups else None
 
-        known = [person for person in (*self._present, *self._absent) if person not in measured]
-        person = min(known, key=unlikeness, default=None)
-        if person is None or unlikeness(person) > 1:
-            person = Person(self._identities, newcomer.hypothesis, Proportions(size), litres, time_s)
-            self._identities += 1
-        if person in self._absent:
-            self._absent.remove(person)
-        if person not in self._present:
-            self._present.append(person)
-        return person
+    def _catch_up(self, found: list[Person]) -> None:
+        for observation in list(self._missed)[:: -max(1, round(len(self._missed) / _CATCH_UP_STEPS))][::-1]:
+            for person in found:
+                person.catch_up(observation, [other.last.centres for other in found if other is not person])
+
+    def _admit(self, found: list[_Found]) -> None:
+        for person, rivals, is_better in found:
+            if not is_better:
+                for rival in rivals:
+                    rival.is_confirmed |= person.is_confirmed and len(rivals) == 1
+                continue
+            freed = [number for number, other in self.present.items() if other in rivals]
+            others = [other for other in self.present.values() if other not in rivals]
+            if len(others) >= MAX_PEOPLE or any(overlap(person.last.centres, other.last.centres) for other in others):
+                continue
+            for number in freed:
+                self.present.pop(number).is_mistake = True
+            self.present[min(freed) if freed else self._identities.enter(_sighting(person))] = person
 
 
-def _drop_doubles(measured: dict[Person, Measurement]) -> None:
-    """Two skeletons in one trunk are one person: the one who fits worse is not there."""
-    people = sorted(measured, key=lambda person: -person.hypothesis.score)
-    trunks_m = np.array([measured[person].joints_m[[PELVIS, SPINE, NECK]] for person in people])
-    for index, person in enumerate(people[1:], 1):
-        if (np.linalg.norm(trunks_m[:index] - trunks_m[index], axis=2).mean(axis=1) < 0.22).any():
-            del measured[person]
-            person.seen_s -= _CLAIM_S
+def _holds_any(segments: Segments, group: np.ndarray, people: list[Person]) -> bool:
+    centres_m = segments.volume.centres_m(segments.cells[group]).astype(np.float32)
+    return bool(within(centres_m, np.vstack([person.last.joints_m for person in people]), _CLAIM_M).sum() > MIN_CELLS)
+
+
+def _weighed(newcomer: Newcomer, time_s: float, known: dict[Person, tuple[PersonalBody, Measurement]]) -> _Found:
+    assert newcomer.learner and newcomer.fit
+    rivals = [person for person, (_, last) in known.items() if overlap(newcomer.centres, last.centres)]
+    costs = [_plain_cost(known[rival][0], known[rival][1].pose, newcomer.fit) for rival in rivals]
+    person = Person(newcomer.learner, newcomer.fit, time_s, newcomer.is_beyond_doubt)
+    return _Found(person, rivals, newcomer.fit.cost < _CLEARLY_BETTER * min(costs, default=np.inf))
+
+
+def _plain_cost(body: PersonalBody, pose: Pose, other: Fit) -> float:
+    """On the other fit's evidence, and without the learned detail, which the other has had no time to get."""
+    return fit_pose(PersonalBody(body.values, 0 * body.detail_m), pose, other.evidence, FROM_NEARBY).cost
+
+
+def _sighting(person: Person) -> Sighting:
+    figure = person.body.figure
+    return Sighting(person.last.time_s, person.last.joints_m.mean(axis=0), figure.height_m / 1.7, person.body.litres)

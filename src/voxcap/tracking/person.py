@@ -1,188 +1,149 @@
-"""Following one person from frame to frame."""
+"""Following one person from frame to frame: the fit leads, and the forest checks it and rescues it."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from voxcap.motion.bones import bone_rotations
-from voxcap.motion.joints import JOINTS, PARENTS
-from voxcap.motion.skeleton import Skeleton
-from voxcap.pose.body_frame import HALF_TURN
+from voxcap.body.personal import PersonalBody
+from voxcap.motion import joints as j
+from voxcap.pose.body_frame import body_size, bone_lengths, trunk_rotation
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import COMPARED_VOXELS, PoseHypothesis, hypothesis_at
-from voxcap.pose.orientation import CONVINCING, find_orientation, same_but_for_front
-from voxcap.pose.proposals import part_centres
 from voxcap.tracking.back_off import BackOff
-from voxcap.tracking.bone_lengths import Proportions
-from voxcap.tracking.fit import fit_skeleton
-from voxcap.tracking.limbs import choose_joints
-from voxcap.tracking.limits import constrained
-from voxcap.tracking.smoothing import CausalSmoother
+from voxcap.tracking.evidence import patch_centres
+from voxcap.tracking.fit.observation import Observation
+from voxcap.tracking.fit.pose_fit import Fit
+from voxcap.tracking.fit.shape_fit import BodyLearner
+from voxcap.tracking.fit.support import DOUBTFUL, Support, support_of
+from voxcap.tracking.follower import Follower, Measurement, is_lost, measurement_of
+from voxcap.tracking.frame import Frame
+from voxcap.tracking.proposed_poses import Proposals, with_best_head
 
-TRIAL_FRAMES = 9
-_NOT_THEM = 0.05  # a score, now and of late, below which the voxels are not taken for the person
-_CLEAR = 0.8  # above this a frame can teach their build
-_DOUBTFUL = 0.5  # below this the orientation is searched for afresh
-_FRAMES_PER_VERDICT, _SUDDEN_DROP = 4, 0.35  # a sure verdict stands this long, unless the votes' agreement drops
-_HALF_SURE_VOTES = 0.0022
-_UNKNOWN = np.full((len(JOINTS), 3), np.nan)
-_FIRST_EVIDENCE, _MAX_EVIDENCE = 1.0, 8.0
-
-
-class FrontEvidence:
-    """Nobody turns round between two frames, so it takes steady evidence over many to change front for back."""
-
-    def __init__(self) -> None:
-        self._evidence = self._peak = _FIRST_EVIDENCE
-        self._frames_since_peak = 1
-
-    def add(self, frontness: float) -> int:
-        """0 while the front stands. Else the number of earlier frames that seem to have been back to front too."""
-        self._evidence = min(self._evidence + frontness, _MAX_EVIDENCE)
-        if self._evidence < 0:
-            return max(self._frames_since_peak, 1)
-        self._frames_since_peak = 0 if self._evidence >= self._peak else self._frames_since_peak + 1
-        self._peak = max(self._peak, self._evidence)
-        return 0
+_MAIN_JOINTS = np.array([not name.endswith(("hand", "foot")) for name in j.JOINTS])
+_ROUTINE_CHECKS_S = (0.15, 2.0)  # the forest is asked this often at first, and at least this often ever after
+_DOUBT_CHECKS_S = (0.05, 1.0)
+_SUDDEN_DROP, _USUAL_RATE = 0.35, 0.25  # of a confidence, from its mean over the last few frames
+_SEARCHES_S = (0.3, 5.0)
+_SEEN_WELL, _UNCONFIRMED_CONFIDENCE = 0.48, 0.49  # a share of the skin; and under the half that reports go by
+_BACK_TO_FRONT = -0.5  # a frontness
+_NOT_A_PERSON, _CHECKS_TO_GIVE_UP = 0.05, 3  # the classifier's score
+_PLAINLY_A_PERSON = 0.75  # a mean confidence that no verdict of the classifier outweighs
+# The body is learned from every other frame at first, and later from frames that show something new.
+YOUNG_FRAMES = 14
+_YOUNG_INTERVAL_S, _MATURE_INTERVAL_S, _STILL_INTERVAL_S = 0.06, 0.3, 5.0
+_NEW_POSE_RAD = np.radians(15)
+_QUALITY_TO_LEARN = 0.8  # times the best so far
 
 
-class Measurement(NamedTuple):
-    """One frame's joints before smoothing. `frames_reversed` counts earlier ones now known to be back to front."""
-
-    joints_m: np.ndarray
-    confidence: np.ndarray
-    frames_reversed: int = 0
+def hypothesis_for(query: ForestQuery, joints_m: np.ndarray) -> PoseHypothesis:
+    """The forests' answer, given the heading and size of a fitted body."""
+    return hypothesis_at(query, trunk_rotation(joints_m), body_size(bone_lengths(joints_m)), COMPARED_VOXELS)
 
 
-@dataclass(eq=False)
 class Person:
-    """What is known of someone from the frames so far."""
+    """Someone who is being followed, with the body that has been learned of them.
 
-    identity: int
-    hypothesis: PoseHypothesis
-    proportions: Proportions
-    litres: float
-    seen_s: float
-    query: ForestQuery | None = None
-    joints_m: np.ndarray | None = None
-    smoother: CausalSmoother | None = None
-    front: FrontEvidence = field(default_factory=FrontEvidence)
-    recent_score: float = 0.0
-    trial_score: float = 0.0
-    frames_since_found: int = 0
-    searches: BackOff = field(default_factory=lambda: BackOff(0.1, 0.8))
+    Attributes:
+        is_confirmed: they have been recognised beyond doubt. Until then they are searched for afresh, as `searches`
+            allows, since a body that was started wrongly learns to fit well enough that way.
+        is_mistake: such a search did better, so nothing that was measured of this one stands.
+    """
 
-    def begin_trial(self, score_needed: float) -> None:
-        self.trial_score, self.frames_since_found = 0.8 * score_needed, 0
+    def __init__(self, learner: BodyLearner, fit: Fit, time_s: float, is_confirmed: bool) -> None:
+        self.is_confirmed, self.is_mistake = is_confirmed, False
+        self.searches = BackOff(*_SEARCHES_S)
+        self.searches.failed(time_s)
+        self._learner, self.tight_m = learner, fit.evidence.tight_m
+        support = support_of(fit)
+        self._follower, self._seen = Follower(measurement_of(fit, support, time_s, is_fresh=True)), support.seen.mean()
+        self._routine_checks, self._doubt_checks = BackOff(*_ROUTINE_CHECKS_S), BackOff(*_DOUBT_CHECKS_S)
+        self._routine_checks.failed(time_s)
+        self._doubted = np.zeros(len(j.JOINTS), bool)
+        self._refusals, self._usual_confidence = 0, self.last.confidence.copy()
+        self._learned_from, self._best_quality = self.last, 0.0
 
-    def expected(self, time_s: float) -> np.ndarray:
-        if self.smoother is not None:
-            return self.smoother.expected(time_s)
-        return _UNKNOWN if self.joints_m is None else self.joints_m
+    @property
+    def last(self) -> Measurement:
+        """Someone in doubt who is also seen poorly may be wrong all over, however well each limb seems to fit."""
+        last = self._follower.last
+        if self.is_confirmed or self._seen > _SEEN_WELL:
+            return last
+        return last._replace(confidence=last.confidence * _UNCONFIRMED_CONFIDENCE)
 
-    def measure_raw(self, query: ForestQuery, time_s: float, found: PoseHypothesis | None = None) -> Measurement | None:
-        """The forests and mean shift alone. Nothing from earlier frames is used."""
-        hypothesis = found or find_orientation(query)
-        if not self._is_them(hypothesis):
+    @property
+    def body(self) -> PersonalBody:
+        return self._learner.body
+
+    @property
+    def is_young(self) -> bool:
+        return self._learner.frames < YOUNG_FRAMES
+
+    def expected_centres(self, time_s: float) -> np.ndarray:
+        return patch_centres(self.body.posed(self._follower.expected(time_s)))
+
+    def fit(self, observation: Observation, others: Sequence[np.ndarray]) -> Fit:
+        """The last pose carried on into this frame, keeping off the other people, who come as patch centres."""
+        return self._follower.fit(self.body, observation, self.tight_m, others)
+
+    def catch_up(self, observation: Observation, others: Sequence[np.ndarray]) -> None:
+        """Follow them through a frame that went by while they were being found."""
+        fit = self.fit(observation, others)
+        self._follower.advance(measurement_of(fit, support_of(fit), observation.time_s))
+
+    def follow(self, frame: Frame, carried: Fit, others_m: Sequence[np.ndarray]) -> Measurement | None:
+        """Take up this frame's `fit`, checking it if that is due; None if they are lost. Others come as joints."""
+        fit = carried
+        support = support_of(fit)
+        if self._is_check_due(support, frame.time_s):
+            fit = self._checked(fit, support, frame.query(fit.posed.bones.joints_m, others_m))
+            if fit is not carried:
+                support = support_of(fit)
+                self._doubt_checks.reset()
+        if is_lost(support) or self._refusals >= _CHECKS_TO_GIVE_UP:
             return None
-        centres = part_centres(hypothesis.labels.points_m, hypothesis.labels.probabilities)
-        return self._seen(query, hypothesis, time_s, Measurement(*centres))
+        measurement = measurement_of(fit, support, frame.time_s, is_fresh=fit is not carried)
+        self._follower.advance(measurement)
+        self._seen += _USUAL_RATE * (support.seen.mean() - self._seen)
+        self._learn(fit, support)
+        return self.last
 
-    def measure(self, query: ForestQuery, time_s: float, found: PoseHypothesis | None = None) -> Measurement | None:
-        """Joints fitted to this frame's voxels, or None if those do not look like a person.
-
-        `found` is the hypothesis of someone who has just been found afresh.
-        """
-        hypothesis, frames_reversed = found or self._next_hypothesis(query, time_s), 0
-        if not self._is_them(hypothesis):
-            return None
-        if found:
-            self._start_afresh()
-        elif frames_against := self.front.add(hypothesis.frontness):
-            reverse = hypothesis_at(query, hypothesis.world_from_trunk @ HALF_TURN, hypothesis.size)
-            if reverse.log_odds > hypothesis.log_odds:
-                hypothesis, frames_reversed = reverse, frames_against
-                self._start_afresh()
-
-        if hypothesis.score > _CLEAR:
-            # From the strongest votes, not the chosen ones: those are chosen for fitting the lengths so far.
-            self.proportions.observe(hypothesis.modes_m[:, 0], _trust(hypothesis.weights[:, 0]))
-        expected_m = _UNKNOWN if self.smoother is None else self.smoother.expected(time_s)
-        lengths_m, body, labels = self.proportions.lengths_m, query.body, hypothesis.labels
-        proposed_m, votes = choose_joints(
-            hypothesis.modes_m, hypothesis.weights, expected_m, lengths_m, body.blocks, body.origin_m
-        )
-        proposed_m = self.proportions.completed(proposed_m, hypothesis.world_from_trunk)
-        trust = _trust(votes)
-        joints_m = fit_skeleton(
-            proposed_m, trust + 0.02, lengths_m, hypothesis.size, labels.points_m, labels.probabilities
-        )
-        confidence = trust * _agreement(joints_m, proposed_m) * (0.3 + 0.7 * hypothesis.score)
-        confidence = np.minimum(confidence, 0.35 + confidence[PARENTS.clip(0)])  # a limb is no surer than its root
-        return self._seen(query, hypothesis, time_s, Measurement(joints_m, confidence, frames_reversed))
-
-    def smoothed(self, time_s: float, measurement: Measurement) -> np.ndarray:
-        if self.smoother is None:
-            self.smoother = CausalSmoother(time_s, measurement.joints_m)
-        return self.smoother.update(time_s, measurement.joints_m, measurement.confidence)
-
-    def _next_hypothesis(self, query: ForestQuery, time_s: float) -> PoseHypothesis:
-        """Start from the last frame's orientation, and search all others if that reads badly."""
-        last, size = self.hypothesis, self.proportions.size
-        is_due = last.log_odds < CONVINCING or self.frames_since_found % _FRAMES_PER_VERDICT == 0
-        hypothesis = hypothesis_at(query, last.world_from_trunk, size, COMPARED_VOXELS, None if is_due else last)
-        if not is_due and hypothesis.agreement < last.agreement - _SUDDEN_DROP:
-            hypothesis = hypothesis_at(query, last.world_from_trunk, size, COMPARED_VOXELS)
-        if hypothesis.score > _CLEAR:
-            self.searches.reset()
-        elif hypothesis.score < _DOUBTFUL and self.searches.is_due(time_s):
-            found = find_orientation(query, self.proportions.size)
-            is_new = not same_but_for_front(hypothesis.world_from_trunk, found.world_from_trunk)
-            if is_new and found.score > hypothesis.score + 0.3:
-                self._start_afresh()
-                return found
-            self.searches.failed(time_s)
-        return hypothesis
-
-    def _start_afresh(self) -> None:
-        self.smoother, self.front = None, FrontEvidence()
-
-    def _is_them(self, hypothesis: PoseHypothesis) -> bool:
-        """Someone new must keep up the score that they were found by. After that a few bad frames are forgiven."""
-        self.recent_score += (hypothesis.score - self.recent_score) / min(self.frames_since_found + 1, 5)
-        if self.frames_since_found < TRIAL_FRAMES and self.recent_score < self.trial_score:
+    def _is_check_due(self, support: Support, time_s: float) -> bool:
+        """A new doubt is checked at once. One that checks do not settle, as of a hidden limb, less and less often."""
+        confidence = support.confidence
+        doubted = (confidence < DOUBTFUL) & _MAIN_JOINTS
+        if (doubted & (confidence < self._usual_confidence - _SUDDEN_DROP)).any():
+            self._doubt_checks.reset()
+        self._usual_confidence += _USUAL_RATE * (confidence - self._usual_confidence)
+        if not ((doubted.any() and self._doubt_checks.is_due(time_s)) or self._routine_checks.is_due(time_s)):
             return False
-        self.frames_since_found += 1
-        return max(hypothesis.score, self.recent_score) > _NOT_THEM and bool(hypothesis.weights.any())
+        self._doubted = doubted
+        self._doubt_checks.failed(time_s)
+        self._routine_checks.failed(time_s)
+        return True
 
-    def _seen(
-        self, query: ForestQuery, hypothesis: PoseHypothesis, time_s: float, measurement: Measurement
-    ) -> Measurement:
-        self.query, self.hypothesis, self.seen_s, self.joints_m = query, hypothesis, time_s, measurement.joints_m
-        if hypothesis.score > _CLEAR:
-            self.litres += 0.03 * (query.litres - self.litres)
-        return measurement
+    def _checked(self, fit: Fit, support: Support, query: ForestQuery | None) -> Fit:
+        if query is None:
+            return fit
+        hypothesis = hypothesis_for(query, fit.posed.bones.joints_m)
+        is_refused = hypothesis.score < _NOT_A_PERSON and support.confidence.mean() < _PLAINLY_A_PERSON
+        self._refusals = self._refusals + 1 if is_refused else 0
+        if not hypothesis.weights.any():
+            return fit
+        self.is_confirmed &= hypothesis.frontness > _BACK_TO_FRONT
+        fit = Proposals(hypothesis, query.body).improved(self.body, fit, self._doubted)
+        return with_best_head(self.body, fit) if self._doubted[j.HEAD] else fit
 
-
-def finished_skeleton(
-    person: int, frame: int, time_s: float, smooth_m: np.ndarray, measurement: Measurement, lengths_m: np.ndarray
-) -> Skeleton:
-    """Smoothed joints, held to their lengths and limits, and given rotations."""
-    positions_m = constrained(smooth_m, measurement.confidence + 0.05, lengths_m)
-    return Skeleton(
-        person=person,
-        frame=frame,
-        time_s=time_s,
-        positions_m=positions_m,
-        confidence=measurement.confidence * _agreement(positions_m, measurement.joints_m),
-        world_from_bone=bone_rotations(positions_m[None])[0],
-    )
-
-
-def _trust(votes: np.ndarray) -> np.ndarray:
-    return votes**2 / (votes**2 + _HALF_SURE_VOTES**2)
-
-
-def _agreement(first_m: np.ndarray, second_m: np.ndarray) -> np.ndarray:
-    return 1 / (1 + ((first_m - second_m) ** 2).sum(axis=1) / 0.08**2)
+    def _learn(self, fit: Fit, support: Support) -> None:
+        last, before = self._follower.last, self._learned_from
+        waited_s = last.time_s - before.time_s
+        if self.is_young:
+            interval_s = _YOUNG_INTERVAL_S
+        else:
+            is_new = abs(last.pose.angles_rad - before.pose.angles_rad).max() > _NEW_POSE_RAD
+            interval_s = _MATURE_INTERVAL_S if is_new else _STILL_INTERVAL_S
+        quality = float(last.confidence.mean())
+        if waited_s < interval_s or (quality < _QUALITY_TO_LEARN * self._best_quality and waited_s < _STILL_INTERVAL_S):
+            return
+        self._learned_from, self._best_quality = last, max(quality, (quality + self._best_quality) / 2)
+        self.tight_m += (fit.tightness_m - self.tight_m) / 2
+        self._follower.shift(self._learner.learn(fit, (quality * support.seen.mean()) ** 2))

@@ -9,15 +9,16 @@ from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.takes.take import Take
-from voxcap.errors import VoxcapError, about
-from voxcap.fusion.foreground import Foreground
+from voxcap.errors import about
 from voxcap.fusion.volume import RigError
 from voxcap.motion.skeleton import Skeleton
 from voxcap.pose.model import Model, load_model
+from voxcap.tracking.frame import Frame, FrameStream
 from voxcap.tracking.look_ahead import LookAhead
 from voxcap.tracking.people import People
-from voxcap.tracking.person import Measurement, Person, finished_skeleton
-from voxcap.tracking.sensor_watch import SensorWatch
+from voxcap.tracking.person import Person
+from voxcap.tracking.raw import RawPeople
+from voxcap.tracking.smoothing import CausalSmoother, skeleton_of
 from voxcap.tracking.warm_up import warm_up
 
 
@@ -37,7 +38,9 @@ class Tracker:
         background: for each sensor's name, depth images of the empty room, as `Take.background` gives them. They are
             optional, but make furniture harmless.
         model: from `load_model`; the shipped one by default.
-        raw: use the forests and mean shift alone, frame by frame, with no skeleton fit or smoothing.
+        raw: use the forests and mean shift alone, frame by frame, with no body fit or smoothing.
+        search_in_background: look for newcomers on another thread, so that no frame waits for that. They then appear
+            a few frames late, and the output depends on timing. This is for live sensors.
     """
 
     def __init__(
@@ -47,57 +50,60 @@ class Tracker:
         background: Mapping[str, Sequence[np.ndarray]] | None = None,
         model: Model | None = None,
         raw: bool = False,
+        search_in_background: bool = False,
     ) -> None:
-        self._model, self._raw = model or load_model(), raw
-        self._foreground = Foreground(rig, background)
-        self._people = People(self._model, self._foreground.volume, raw)
-        self._watch = SensorWatch(rig)
-        self._frame, self._time_s = -1, -np.inf
-        self._measured: dict[Person, Measurement] = {}
+        self._stream = FrameStream(rig, background, model or load_model())
+        segmenter = self._stream.segmenter
+        self._people = RawPeople(segmenter) if raw else People(segmenter, search_in_background)
+        self._smoothers: dict[Person, CausalSmoother] = {}
 
     def update(self, frames: FrameSet) -> list[Skeleton]:
         """The people in the next frame, in order of their numbers. Sensors may be missing from it."""
-        views = self._foreground.views(frames)
-        if not frames.time_s >= self._time_s:
-            raise VoxcapError(
-                f"A frame at {frames.time_s} s came after one at {self._time_s} s. "
-                "Give frames in order of time, or make a new Tracker for a new take."
-            )
-        self._frame, self._time_s, self._measured = self._frame + 1, frames.time_s, {}
-        self._watch.check_presence(frames.time_s, {view.sensor.name for view in views})
-        if views:
-            measured, segments, members = self._people.update(views, frames.time_s)
-            self._measured = dict(sorted(measured.items(), key=lambda item: item[0].identity))
-            if measured:
-                self._watch.check_agreement(lambda: segments.points_of(members))
-        return [self._skeleton(person, measurement) for person, measurement in self._measured.items()]
+        if (frame := self._stream.next(frames)) is None:
+            return []
+        if isinstance(self._people, RawPeople):
+            skeletons = [
+                Skeleton(
+                    person=number,
+                    frame=frame.number,
+                    time_s=frame.time_s,
+                    positions_m=each.joints_m,
+                    confidence=each.confidence,
+                )
+                for number, each in self._people.update(frame).items()
+            ]
+        else:
+            skeletons = self._smoothed(self._people, frame)
+        self._stream.check_sensors([skeleton.positions_m for skeleton in skeletons])
+        return skeletons
 
     def labelled_voxels(self, dense: bool = False) -> list[LabelledVoxels]:
-        """The last frame's people as voxels: those that were tracked from, or with `dense` all, which is far slower."""
-        labelled = []
-        for person in self._measured:
-            hypothesis, query = person.hypothesis, person.query
+        """The last frame's people as voxels with body parts: a sample, or with `dense` all, which is far slower."""
+        labelled, frame = [], self._stream.last_for_display()
+        for number, query, hypothesis in self._people.hypotheses(frame) if frame else ():
             points_m, parts = hypothesis.labels.points_m, hypothesis.labels.probabilities.argmax(axis=1)
-            if dense and query:
+            if dense:
                 voxels = query.body.voxels()
                 points_m, parts = (
                     query.body.centres_m(voxels),
                     query.parts_of(hypothesis.probe, hypothesis.roots, voxels),
                 )
-            labelled.append(LabelledVoxels(person.identity, points_m, parts))
+            labelled.append(LabelledVoxels(number, points_m, parts))
         return labelled
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first live frames are not late."""
-        warm_up(self._model)
+        warm_up(self._stream.model)
 
-    def _skeleton(self, person: Person, measurement: Measurement) -> Skeleton:
-        identity, frame, time_s = person.identity, self._frame, self._time_s
-        if self._raw:
-            joints_m, confidence, _ = measurement
-            return Skeleton(person=identity, frame=frame, time_s=time_s, positions_m=joints_m, confidence=confidence)
-        smooth_m = person.smoothed(time_s, measurement)
-        return finished_skeleton(identity, frame, time_s, smooth_m, measurement, person.proportions.lengths_m)
+    def _smoothed(self, people: People, frame: Frame) -> list[Skeleton]:
+        skeletons, smoothers = [], {}
+        for number, measurement in people.update(frame).items():
+            person = people.present[number]
+            smoothers[person] = self._smoothers.get(person) or CausalSmoother(measurement)
+            pose = smoothers[person].update(person.body, measurement, person.tight_m)
+            skeletons.append(skeleton_of(number, frame.number, person.body, pose, measurement))
+        self._smoothers = smoothers
+        return skeletons
 
 
 def tracker_for(take: Take, model: Model | None, raw: bool = False) -> Tracker:
@@ -107,16 +113,26 @@ def tracker_for(take: Take, model: Model | None, raw: bool = False) -> Tracker:
 
 
 def track_take(take: Take, *, model: Model | None = None, raw: bool = False) -> Iterator[list[Skeleton]]:
-    """The people in each frame of a take, in turn. Unless `raw`, it looks two seconds ahead, for smoother joints."""
-    tracker = tracker_for(take, model, raw)
+    """The people in each frame of a take, in turn. The same take always gives the same result.
+
+    Args:
+        take: from `open_take`.
+        model: from `load_model`; the shipped one by default.
+        raw: as for `Tracker`. Otherwise it looks three seconds ahead, for smoother joints and better first frames.
+    """
     if raw:
-        yield from map(tracker.update, take)
+        yield from map(tracker_for(take, model, raw).update, take)
         return
-    look_ahead = LookAhead()
+    require_calibrated(take.rig, take.folder)
+    with about(take.folder, kind=RigError):
+        stream = FrameStream(take.rig, take.background(), model or load_model())
+    people, look_ahead = People(stream.segmenter, in_background=False), LookAhead()
     try:
         for frames in take:
-            tracker.update(frames)
-            yield from look_ahead.push(frames.time_s, tracker._measured)
+            frame = stream.next(frames)
+            measured = people.update(frame) if frame else {}
+            stream.check_sensors([measurement.joints_m for measurement in measured.values()])
+            yield from look_ahead.push(frame.observation if frame else None, people.present, measured)
     except KeyboardInterrupt:
         yield from look_ahead.flush()
         raise

@@ -1,0 +1,57 @@
+"""Which of a frame's points each person is fitted to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from voxcap.body.personal import PosedBody
+from voxcap.body.topology import topology
+from voxcap.compiled import kernel
+from voxcap.motion import joints as j
+from voxcap.tracking.fit.matching import nearest_patches, thinned
+from voxcap.tracking.fit.observation import Observation
+from voxcap.tracking.fit.pose_fit import POINT_COUNT, Evidence
+
+_REACH_M = 0.45  # from the nearest joint: further than a limb moves in a frame, and enough to find a lost one
+_EXTREMITIES = np.array([j.HEAD, j.LEFT_HAND, j.RIGHT_HAND, j.LEFT_FOOT, j.RIGHT_FOOT])
+_EXTREMITY_RADII_M = np.array([0.18, 0.14, 0.14, 0.18, 0.18])
+_ON_A_BODY_M = 0.07  # from the nearest patch's centre, in position and normal
+
+
+def evidence_for(
+    observation: Observation,
+    joints_m: np.ndarray,
+    tight_m: float,
+    others: Sequence[np.ndarray] = (),
+    own: np.ndarray | None = None,
+) -> Evidence:
+    """The points near these joints, less those that lie on other people, unless they lie better on this one.
+
+    `others` and `own` are bodies as `patch_centres` gives them.
+    """
+    points = observation.points[within(observation.points, joints_m, _REACH_M)]
+    points = thinned(points, np.column_stack([joints_m[_EXTREMITIES], _EXTREMITY_RADII_M]), POINT_COUNT)
+    low_m, high_m = joints_m.min(axis=0) - _REACH_M, joints_m.max(axis=0) + _REACH_M
+    near = [centres[((centres[:, :3] > low_m) & (centres[:, :3] < high_m)).all(axis=1)] for centres in others]
+    if any(map(len, near)):
+        theirs = nearest_patches(points, np.vstack(near))[1]
+        ours = np.inf if own is None else nearest_patches(points, own)[1]
+        points = points[theirs > np.minimum(ours, _ON_A_BODY_M**2)]
+    return Evidence(points, observation.grids, tight_m)
+
+
+def patch_centres(posed: PosedBody) -> np.ndarray:
+    return posed.vertices[topology().centres]
+
+
+@kernel
+def within(points: np.ndarray, centres_m: np.ndarray, reach_m: float) -> np.ndarray:
+    """(N,) whether each point is this near to any of the centres."""
+    f = np.float32
+    x, y, z = points[:, 0].astype(f), points[:, 1].astype(f), points[:, 2].astype(f)
+    is_near, limit = np.zeros(len(points), np.bool_), f(reach_m * reach_m)
+    for centre in range(len(centres_m)):
+        a, b, c = f(centres_m[centre, 0]), f(centres_m[centre, 1]), f(centres_m[centre, 2])
+        for i in range(len(x)):
+            is_near[i] |= (x[i] - a) * (x[i] - a) + (y[i] - b) * (y[i] - b) + (z[i] - c) * (z[i] - c) < limit
+    return is_near

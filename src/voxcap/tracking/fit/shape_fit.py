@@ -1,0 +1,160 @@
+"""Learning a person's body from the frames that it was fitted to.
+
+Each frame is solved for pose and shape together, and the pose is then eliminated. What is left says only what that
+frame knows of the shape: a straight leg shows the leg's length, but not where its knee is. Those are averaged.
+"""
+
+import numpy as np
+
+from voxcap.body.kinematics import BONE_COUNT, PARENTS, POSE_VALUES
+from voxcap.body.personal import PersonalBody, shape_model
+from voxcap.body.topology import smoothed, topology
+from voxcap.compiled import kernel
+from voxcap.tracking.fit import solver
+from voxcap.tracking.fit.pose_fit import POINT_SPREAD_M, UNKNOWN_HAIR_TRUST, Fit
+
+_INDEPENDENT_FRAMES = 0.4  # frames share the same clothes and calibration, so however many there are count as this
+_REACH_M = 0.04
+_USUAL_POSE_WEIGHT = 4.0  # a shape that needs an unusual pose in every frame is the wrong shape
+_DETAIL_PRIOR_POINTS = 0.15  # a vertex's offset is halved if it gets this many points a frame
+_MOST_DETAIL_SPREADS = 3.0
+_FRAMES_FOR_DETAIL = 4
+
+
+class BodyLearner:
+    """Holds the best `body` so far."""
+
+    def __init__(self, height_m: float) -> None:
+        self.body = PersonalBody.of_height(height_m)
+        self._usual = self.body.values
+        self._system = np.zeros((len(self._usual), len(self._usual) + 1))
+        self._detail = np.zeros((len(self.body.detail_m), 2))
+        self._weight = 0.0
+        self.frames = 0
+
+    def learn(self, fit: Fit, quality: float = 1.0) -> np.ndarray:
+        """Improve the body from a fit of it. Returns the step (69,) that brings that pose along with the change."""
+        body, bones, mesh, model = self.body, fit.posed.bones, topology(), shape_model()
+        vertices, gaps, weights = fit.rows(_REACH_M, UNKNOWN_HAIR_TRUST)
+        clearness = fit.clearness[mesh.patches[fit.pairs.vertices]]
+        weights[: len(clearness)] *= clearness
+        rows = _jacobian(
+            fit.posed.vertices, vertices, gaps, mesh.bones, mesh.weights, model.by_point, body.detail_m, *bones[1:]
+        )
+        whole = _normal_equations(rows, np.sqrt(weights))
+        by_pose, pose_gradient = whole[:POSE_VALUES, :POSE_VALUES].copy(), whole[:POSE_VALUES, -1].copy()
+        solver.add_pose_prior(by_pose, pose_gradient, fit.posed.pose.angles_rad, _USUAL_POSE_WEIGHT)
+        by_pose[np.diag_indices(POSE_VALUES)] += 1.0
+        coupling = np.vstack([whole[POSE_VALUES:-1, :POSE_VALUES], pose_gradient])
+        follows = solver.solve(by_pose, coupling)
+        system = whole[POSE_VALUES:-1, POSE_VALUES:] - np.einsum("ip,jp->ij", coupling[:-1], follows)
+        system[:, -1] -= system[:, :-1] @ body.values
+
+        # Early frames were paired with a poor body, so later ones outweigh them.
+        self.frames += 1
+        weight = quality * min(self.frames, 20) ** 2
+        self._weight += weight
+        share = weight / self._weight
+        self._system += share * (system - self._system)
+        matrix = _INDEPENDENT_FRAMES * self._system[:, :-1] + np.diag(model.spreads**-2)
+        right = self._usual / model.spreads**2 - _INDEPENDENT_FRAMES * self._system[:, -1]
+        values = solver.solve(matrix, right[None])[0]
+        change = np.append(values - body.values, 1)
+        pose_step = -change @ follows
+
+        # What neither pose nor shape can explain is detail, which therefore never takes up an error of either.
+        vertices, gaps = fit.pairs
+        left_m = np.einsum("k,kn->n", np.concatenate([pose_step, change]).astype(np.float32), rows[:, : len(gaps)])
+        along = (
+            (gaps[:, :3] * fit.posed.vertices[vertices, 3:]).sum(axis=1)
+            * fit.weights(_REACH_M, 1.0)
+            * clearness
+            * POINT_SPREAD_M**2
+        )
+        sums = [np.bincount(vertices, each, len(self._detail)) for each in (-left_m * along, abs(along))]
+        self._detail += share * (np.column_stack(sums) - self._detail)
+        detail_m = body.detail_m
+        if self.frames >= _FRAMES_FOR_DETAIL:
+            total_m, count = smoothed(self._detail, mesh.neighbours, mesh.starts, 1).T
+            most_m = _MOST_DETAIL_SPREADS * model.cloth_spread_m
+            detail_m = (total_m / (count + _DETAIL_PRIOR_POINTS)).clip(-most_m, most_m)
+        self.body = PersonalBody(values, detail_m)
+        return pose_step
+
+
+@kernel
+def _jacobian(
+    surface: np.ndarray,
+    vertices: np.ndarray,
+    gaps: np.ndarray,
+    bones: np.ndarray,
+    skin_weights: np.ndarray,
+    basis: np.ndarray,
+    detail_m: np.ndarray,
+    world_from_rest: np.ndarray,
+    landmarks_m: np.ndarray,
+    axes: np.ndarray,
+) -> np.ndarray:
+    """(69 + S + 1, N) how each gap changes with the pose and the shape; and last the gap, without the detail."""
+    count, modes = len(detail_m), basis.shape[2]
+    # How the shape moves each posed bone, other than through the skin.
+    pivots, carried = np.zeros((BONE_COUNT, 3, modes), np.float32), np.zeros((BONE_COUNT, 3, modes), np.float32)
+    for bone in range(BONE_COUNT):
+        parent = max(PARENTS[bone], 0)
+        for a in range(3):
+            for s in range(modes):
+                moved, turned = pivots[parent, a, s], 0.0
+                for k in range(3):
+                    moved += world_from_rest[parent, a, k] * (basis[count + bone, k, s] - basis[count + parent, k, s])
+                    turned += world_from_rest[bone, a, k] * basis[count + bone, k, s]
+                pivots[bone, a, s], carried[bone, a, s] = moved, moved - turned
+    rows, row = (
+        np.empty((POSE_VALUES + modes + 1, len(vertices)), np.float32),
+        np.empty(POSE_VALUES + modes + 1, np.float32),
+    )
+    by_shape = row[POSE_VALUES:-1]
+    for i in range(len(vertices)):
+        v, way = vertices[i], gaps[i]
+        row[:] = 0
+        for k in range(bones.shape[1]):
+            bone, w = int(np.int64(bones[v, k])), skin_weights[v, k]
+            if w == 0:
+                break
+            for a in range(3):
+                turn = world_from_rest[bone]
+                at_rest = np.float32(w * (turn[0, a] * way[0] + turn[1, a] * way[1] + turn[2, a] * way[2]))
+                skin, own, along = basis[v, a], carried[bone, a], w * way[a]
+                for s in range(modes):
+                    by_shape[s] += at_rest * skin[s] + along * own[s]
+            while bone >= 0:
+                x, y, z = (
+                    surface[v, 0] - landmarks_m[bone, 0],
+                    surface[v, 1] - landmarks_m[bone, 1],
+                    surface[v, 2] - landmarks_m[bone, 2],
+                )
+                x, y, z = y * way[2] - z * way[1], z * way[0] - x * way[2], x * way[1] - y * way[0]
+                for a in range(3):
+                    row[3 * bone + a] += w * (axes[bone, a, 0] * x + axes[bone, a, 1] * y + axes[bone, a, 2] * z)
+                bone = PARENTS[bone]
+        row[-1] = way[3]
+        for a in range(3):
+            row[POSE_VALUES - 3 + a] = way[a]
+            row[-1] -= detail_m[v] * way[a] * surface[v, 3 + a]
+        for k in range(len(row)):
+            rows[k, i] = row[k]
+    return rows
+
+
+@kernel
+def _normal_equations(rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    scaled, products = np.empty_like(rows), np.empty((len(rows), len(rows)))
+    for a in range(len(rows)):
+        first = scaled[a]
+        for i in range(len(scales)):
+            first[i] = rows[a, i] * scales[i]
+        for b in range(a + 1):
+            second, total = scaled[b], np.float32(0)
+            for i in range(len(scales)):
+                total += first[i] * second[i]
+            products[a, b] = products[b, a] = total
+    return products

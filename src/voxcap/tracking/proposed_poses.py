@@ -1,0 +1,163 @@
+"""From the forest's proposals to fitted poses. The forest suggests, and the depth decides."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from voxcap.body import armature as arm
+from voxcap.body.kinematics import Pose
+from voxcap.body.personal import PersonalBody
+from voxcap.fusion.body import VoxelBody
+from voxcap.motion import joints as j
+from voxcap.pose.body_frame import BONE_LENGTHS_M
+from voxcap.pose.hypothesis import PoseHypothesis
+from voxcap.tracking.fit.pose_fit import (
+    FROM_AFAR,
+    Evidence,
+    Fit,
+    Targets,
+    fit_pose,
+    limbs_through,
+    pose_through,
+)
+from voxcap.tracking.fit.shape_fit import BodyLearner
+from voxcap.tracking.fit.support import DOUBTFUL, support_of
+from voxcap.tracking.limbs import choose_joints
+
+_HEIGHT_AT_SIZE_ONE_M = 1.7
+_FIRST_QUALITY = 0.1  # of a frame that has no good body to be judged by yet
+_HALF_SURE_VOTES = 0.0022  # the weight of votes at which a proposal is right half the time
+_PROPOSAL_SPREAD_M = 0.02
+_LEAST_TRUST = 0.05
+_SAME_PLACE_M = 0.09  # a fit that starts this near another ends where that did
+_VOTE_SPREAD_M = 0.07
+_POINTS_PER_JOINT = 12.0  # a joint that the forest is sure of elsewhere costs as much as this many unexplained points
+_GAIN_TO_SWITCH = 6.0  # in unexplained points
+_LIMB_STEPS_M = (0.08, 0.05, 0.035, 0.025)
+_HEAD_TURNS_RAD = np.radians([(0, 0, 0), (0, 0, 30), (0, 0, -30), (22, 0, 0), (-22, 0, 0)])  # of neck and head, each
+
+
+class Limb(NamedTuple):
+    """Its joints beyond the shoulder or hip, and its bones."""
+
+    joints: list[int]
+    bones: list[int]
+
+
+LIMBS = tuple(
+    Limb([root + step for step in (1, 2, 3)], [bone + side for bone in bones])
+    for roots, bones in (
+        ((j.LEFT_SHOULDER, j.RIGHT_SHOULDER), range(arm.UPPER_ARM, arm.THIGH)),
+        ((j.LEFT_HIP, j.RIGHT_HIP), range(arm.THIGH, arm.FOOT + 1)),
+    )
+    for root, side in zip(roots, arm.SIDES, strict=True)
+)
+_TRUNK = [j.PELVIS, j.NECK, j.HEAD, j.LEFT_SHOULDER, j.RIGHT_SHOULDER, j.LEFT_HIP, j.RIGHT_HIP]
+
+
+class Proposals:
+    """The forest's best skeleton for one voxel body, and its runners-up for each limb."""
+
+    def __init__(self, hypothesis: PoseHypothesis, voxels: VoxelBody) -> None:
+        self.hypothesis = hypothesis
+        lengths_m = BONE_LENGTHS_M * hypothesis.size
+        joints_m, votes, self._others_m = choose_joints(
+            hypothesis.modes_m, hypothesis.weights, lengths_m, voxels.blocks, voxels.origin_m
+        )
+        for joint in np.flatnonzero(np.isnan(joints_m[:, 0])):  # hung from its parent, so that a fit can start
+            way = hypothesis.world_from_trunk[:, 2] * (1 if joint <= j.HEAD else -1)
+            joints_m[joint] = joints_m[j.PARENTS[joint]] + way * lengths_m[joint] if joint else np.nanmean(joints_m, 0)
+        self.targets = Targets(joints_m, (_trust(votes) + _LEAST_TRUST) / _PROPOSAL_SPREAD_M**2)
+
+    def first_fit(self, body: PersonalBody, evidence: Evidence) -> Fit:
+        return fit_pose(body, pose_through(body, self.targets), evidence, FROM_AFAR, targets=self.targets)
+
+    def cost(self, fit: Fit) -> float:
+        """The fit's own cost, and more for each joint that is away from the forest's votes."""
+        squares = ((self.hypothesis.modes_m - fit.posed.bones.joints_m[:, None]) ** 2).sum(axis=2)
+        near = np.nan_to_num(np.exp(-0.5 * squares / _VOTE_SPREAD_M**2)) * _trust(self.hypothesis.weights)
+        return fit.cost - _POINTS_PER_JOINT * float(near.max(axis=1).sum())
+
+    def improved(self, body: PersonalBody, fit: Fit, doubted: np.ndarray) -> Fit:
+        """`fit`, unless the forest's way for the body or a limb is better. `doubted` (20,) joints get more tries."""
+        is_off = np.linalg.norm(fit.posed.bones.joints_m - self.targets.joints_m, axis=1) > _SAME_PLACE_M
+        if is_off[_TRUNK].any() or sum(is_off[limb.joints[:2]].any() for limb in LIMBS) > 1:
+            whole = self.first_fit(body, fit.evidence)
+            fit = self._better(fit, fit_pose(body, whole.posed.pose, fit.evidence, _LIMB_STEPS_M[2:]))
+        for pair in (LIMBS[:2], LIMBS[2:]):
+            fit = self._with_limbs(body, fit, pair, doubted)
+        return fit
+
+    def _with_limbs(self, body: PersonalBody, fit: Fit, pair: tuple[Limb, ...], doubted: np.ndarray) -> Fit:
+        both = [joint for limb in pair for joint in limb.joints]
+        if not _same_place(fit.posed.bones.joints_m[both], self.targets.joints_m[both]):
+            fit = self._tried(body, fit, pair, self.targets.joints_m)
+        for limb in pair:
+            for joints_m in self._ways(limb, fit.posed.bones.joints_m, 3 if doubted[limb.joints[:2]].any() else 1):
+                fit = self._tried(body, fit, (limb,), joints_m)
+        return fit
+
+    def _ways(self, limb: Limb, now_m: np.ndarray, most: int) -> Iterator[np.ndarray]:
+        tried = [now_m[limb.joints[:2]]]
+        for joints_m in (self.targets.joints_m, *self._others_m[: 0 if most == 1 else None]):
+            way_m = joints_m[limb.joints[:2]]
+            is_whole = not np.isnan(joints_m[limb.joints]).any()
+            if is_whole and len(tried) <= most and not any(_same_place(way_m, other_m) for other_m in tried):
+                tried.append(way_m)
+                yield joints_m
+
+    def _tried(self, body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_m: np.ndarray) -> Fit:
+        return self._better(fit, fit_pose(body, with_limbs_at(body, fit, limbs, joints_m), fit.evidence, _LIMB_STEPS_M))
+
+    def _better(self, fit: Fit, other: Fit) -> Fit:
+        return other if self.cost(other) < self.cost(fit) - _GAIN_TO_SWITCH else fit
+
+
+def with_limbs_at(body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_m: np.ndarray) -> Pose:
+    """The fit's pose, with these limbs alone moved to those of the joints (20, 3)."""
+    moved, bones = [joint for limb in limbs for joint in limb.joints], [bone for limb in limbs for bone in limb.bones]
+    goals_m = fit.posed.bones.joints_m
+    goals_m[moved] = joints_m[moved]
+    return limbs_through(body, fit.posed, bones, Targets(goals_m, np.full(len(goals_m), _PROPOSAL_SPREAD_M**-2)))
+
+
+def started(proposals: Proposals, evidence: Evidence, pose: Pose | None = None) -> tuple[BodyLearner, Fit]:
+    """A new body, fitted in pose and roughly in shape, from the proposals or else from `pose`."""
+    learner = BodyLearner(_HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size)
+    fit = fit_pose(learner.body, pose, evidence, FROM_AFAR) if pose else proposals.first_fit(learner.body, evidence)
+    return learner, _relearned(learner, fit)
+
+
+def settled(proposals: Proposals, learner: BodyLearner, fit: Fit) -> Fit:
+    """The best that one frame allows: other ways for the limbs and the head are tried, and the shape is refined."""
+    fit = proposals.improved(learner.body, fit, support_of(fit).confidence < DOUBTFUL)
+    return _relearned(learner, with_best_head(learner.body, fit))
+
+
+def _relearned(learner: BodyLearner, fit: Fit) -> Fit:
+    pose = fit.posed.pose.stepped(learner.learn(fit, _FIRST_QUALITY))
+    return fit_pose(learner.body, pose, fit.evidence._replace(clearness=(1 + fit.clearness) / 2), _LIMB_STEPS_M[1:])
+
+
+def with_best_head(body: PersonalBody, fit: Fit) -> Fit:
+    """A head is nearly round, so the fit can settle on any turn of it. This starts it from several."""
+    best = fit
+    for turn_rad in _HEAD_TURNS_RAD:
+        angles_rad = fit.posed.pose.angles_rad.copy()
+        angles_rad[[arm.NECK, arm.HEAD]] = turn_rad * [[0, 1, 1], [1, 1, 1]] + angles_rad[arm.NECK] * [
+            [1, 0, 0],
+            [0, 0, 0],
+        ]
+        if abs(angles_rad - fit.posed.pose.angles_rad).max() > np.radians(12):
+            other = fit_pose(body, fit.posed.pose._replace(angles_rad=angles_rad), fit.evidence, _LIMB_STEPS_M[1:])
+            best = other if other.cost < best.cost - _GAIN_TO_SWITCH else best
+    return best
+
+
+def _same_place(first_m: np.ndarray, second_m: np.ndarray) -> bool:
+    return bool((((first_m - second_m) ** 2).sum(axis=1) < _SAME_PLACE_M**2).all())
+
+
+def _trust(votes: np.ndarray) -> np.ndarray:
+    return votes**2 / (votes**2 + _HALF_SURE_VOTES**2)
