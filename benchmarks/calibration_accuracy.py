@@ -1,7 +1,11 @@
 """Calibration's accuracy: python benchmarks/calibration_accuracy.py [videos] [board] [person] [refine] [warning]
 
-`videos`, `refine` and `warning` need VOXCAP_DATA. With VOXCAP_EXAM set to a folder of rendered exam takes,
-`person`, `refine` and `warning` also measure those.
+All but `videos` run on the simulator. Two variables add outside data:
+
+VOXCAP_DATA  a folder with `files/charuco/`, for `videos`: one video a camera, with the camera_array.toml and
+             charuco.toml of a session calibrated by caliscope (github.com/mprib/caliscope). Its `real/` may hold
+             calibrated takes of real people, one a folder, for `refine` and `warning`.
+VOXCAP_EXAM  a folder of any other calibrated takes, for `person`, `refine` and `warning`.
 """
 
 import contextlib
@@ -22,7 +26,7 @@ from voxcap.calibration.board.pattern import Board
 from voxcap.calibration.depth.agreement import disagreeing_sensor
 from voxcap.calibration.depth.refine import refine_rig
 from voxcap.calibration.poses import fit_pose, invert, make_pose, pose_errors, poses_of, transform, with_poses
-from voxcap.calibration.rig import read_rig
+from voxcap.calibration.rig import read_rig, write_rig
 from voxcap.capture.takes.calibration_frames import read_scenes
 from voxcap.capture.takes.take import open_take
 from voxcap.cli.main import main
@@ -31,11 +35,23 @@ from voxcap.simulation.board_takes import write_board_take, write_person_take
 from voxcap.simulation.sensors import random_rig
 
 RINGS = list(itertools.product((3, 4), ("tof", "stereo")))
+SIMULATED_FRAMES = 24
 
 
 def takes_in(variable, *inside):
     folder = Path(os.environ.get(variable, "unset"), *inside)
     return sorted(path.parent for path in folder.glob("*/rig.json"))
+
+
+def simulated_takes(rings):
+    """Each with its true rig, in a folder that lasts until the next is asked for."""
+    for seed, (count, kind) in enumerate(rings, 300):
+        rng = np.random.default_rng(seed)
+        rig = random_rig(count, kind, rng)
+        with tempfile.TemporaryDirectory() as parent:
+            write_person_take(folder := Path(parent, f"{kind}{count}"), rig, kind, SIMULATED_FRAMES, rng)
+            write_rig(folder / "rig.json", rig)
+            yield folder
 
 
 def calibrated(step, take, *options):
@@ -60,7 +76,10 @@ def knocked(pose, rng):
 
 
 def videos():
-    folder = Path(os.environ["VOXCAP_DATA"], "files", "charuco")
+    folder = Path(os.environ.get("VOXCAP_DATA", "unset"), "files", "charuco")
+    if not (folder / "camera_array.toml").exists():
+        print("videos: skipped. It needs a caliscope session in files/charuco/ under VOXCAP_DATA; see this file's top.")
+        return
     cameras = tomllib.loads((folder / "camera_array.toml").read_text())["cameras"].values()
     theirs = [-np.array(camera["translation"]) @ camera["rotation"] for camera in cameras]
     errors = pdist(calibrated("board", folder)[:, :3, 3]) / pdist(theirs) - 1
@@ -92,7 +111,9 @@ def refine():
     print("refine, every sensor but the first knocked; mm at the body, mean (worst sensor) over 3 trials")
     print(f"{'':<10}{'gap before':>14}{'gap after':>14}{'from own rig':>14}{'first held':>14}  own rig's gap, refined")
     rng = np.random.default_rng(0)
-    for folder in takes_in("VOXCAP_DATA", "real") + takes_in("VOXCAP_EXAM")[:2]:
+    for folder in itertools.chain(
+        takes_in("VOXCAP_DATA", "real"), takes_in("VOXCAP_EXAM")[:2], simulated_takes(RINGS[:2])
+    ):
         take = open_take(folder)
         scenes, own, trials = read_scenes(take), poses_of(take.rig), []
         bodies = [next(iter(scene.people_m.values()))[::10] for scene in scenes]
@@ -119,7 +140,8 @@ def warning():
         f"{'':<20}{'cases':>6}{'false':>6}{'named':>6}{'wrong':>6}{'missed':>7}{'of them over 5 cm':>19}{'CPU ms':>8}"
     )
     rng = np.random.default_rng(0)
-    for folder in takes_in("VOXCAP_DATA", "real") + takes_in("VOXCAP_EXAM"):
+    simulated = simulated_takes(itertools.product((3, 4), ("tof", "stereo", "rippled")))
+    for folder in itertools.chain(takes_in("VOXCAP_DATA", "real"), takes_in("VOXCAP_EXAM"), simulated):
         take = open_take(folder)
         scenes, everyone = read_scenes(take), range(len(take.rig.sensors))
         frames = [n for n in scenes[0].people_m if all(n in scene.people_m for scene in scenes)]
@@ -152,7 +174,4 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(parts):
         raise SystemExit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:
-        if name == "videos" and not os.environ.get("VOXCAP_DATA"):
-            print("videos: skipped, since VOXCAP_DATA is not set")
-        else:
-            parts[name]()
+        parts[name]()

@@ -1,8 +1,9 @@
 """`voxcap live` on a replayed take with its viewer open in Chromium, while one sensor stops and returns.
 
-    python benchmarks/live.py TAKE [--minutes 10] [--model FILE] [--no-viewer]
+    python benchmarks/live.py TAKE... [--minutes 10] [--model FILE] [--no-viewer]
 
-The take plays forwards and backwards for as long as is needed. Memory is read from /proc, so this needs Linux.
+`voxcap simulate` makes takes. Each plays forwards and backwards for as long as is needed, and a table compares them.
+Memory is read from /proc, so this needs Linux.
 """
 
 import argparse
@@ -26,7 +27,7 @@ from voxcap.capture.live.replay import replay_sources
 from voxcap.capture.source import SensorLostError, Source
 from voxcap.capture.takes.take import open_take
 from voxcap.cli import live
-from voxcap.errors import log
+from voxcap.errors import VoxcapError, log
 
 OUTAGE = (0.4, 0.5)  # as shares of the run
 MEMORY_SAMPLES = 10
@@ -136,17 +137,9 @@ def cpu_ticks():
     return np.array([sum(ticks), ticks[7]])
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("take", type=Path)
-    parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--model")
-    parser.add_argument("--no-viewer", action="store_true")
-    args = parser.parse_args()
-    logging.basicConfig(format="%(message)s")
-    log.setLevel(logging.INFO)
-
-    take = open_take(args.take)
+def measure(folder, args):
+    """Print one take's figures, and return its row of the comparison."""
+    take = open_take(folder)
     run = Run(60 * args.minutes, len(take.rig.sensors))
     sources = replay_sources(take, loop=True)
     sources[-1] = Unreliable(sources[-1], run.unplugged)
@@ -163,7 +156,7 @@ def main():
         report = live.track_live(options, sources, take.background())
 
     rate = 1 / sources[0].period_s
-    print(f"{args.take.name}: {run.sensors} sensors at {rate:.0f} fps for {args.minutes:g} minutes")
+    print(f"{folder.name}: {run.sensors} sensors at {rate:.0f} fps for {args.minutes:g} minutes")
     print(f"frames due      {run.seconds * rate:,.0f}")
     print(f"tracked         {report.tracked:,}")
     print(f"dropped         {report.dropped:,} ({report.dropped_share:.2%})")
@@ -177,6 +170,26 @@ def main():
         print(
             f"{part + ' outage':<16}{run.counts[part]:,} frames, {whole:.1%} with all sensors, {people:.1%} with joints"
         )
+    latency = "".join(f"{report.latency_ms(percentile):>9.0f}" for percentile in (50, 99))
+    return f"{folder.name:<20}{run.sensors:>8}{report.dropped_share:>9.2%}{latency}{stolen_ticks / all_ticks:>12.1%}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("takes", type=Path, nargs="+", metavar="TAKE")
+    parser.add_argument("--minutes", type=float, default=10, help="for each take")
+    parser.add_argument("--model")
+    parser.add_argument("--no-viewer", action="store_true")
+    args = parser.parse_args()
+    logging.basicConfig(format="%(message)s")
+    log.setLevel(logging.INFO)
+    try:
+        for folder in args.takes:  # find a wrong path now, not after ten minutes
+            open_take(folder)
+        rows = [measure(folder, args) for folder in args.takes]
+    except VoxcapError as error:
+        sys.exit(str(error))
+    print(f"\n{'take':<20}{'sensors':>8}{'dropped':>9}{'p50 ms':>9}{'p99 ms':>9}{'CPU stolen':>12}", *rows, sep="\n")
 
 
 if __name__ == "__main__":

@@ -10,12 +10,15 @@ from voxcap.errors import log
 
 _FRAMES_BETWEEN_CHECKS, _CHECKS_TO_CONFIRM = 30, 3
 _PLAIN_SHIFT_M = 0.04
+# Sensors that run free start and stop a frame or two apart, and any sensor drops a frame now and then.
+_ABSENT_S = 0.25
 
 
 class SensorWatch:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._reported_absent: set[str] = set()
+        self._absent_since_s: dict[str, float] = {}
         self._reported_moved: set[str] = set()
         self._suspect: str | None = None
         self._frames_with_people = self._next_check = self._checks_in_a_row = 0
@@ -23,11 +26,16 @@ class SensorWatch:
             log.warning("Only %d sensor(s): hidden limbs will often be wrong. Use three or more.", len(rig.sensors))
 
     def check_presence(self, time_s: float, working: set[str]) -> None:
+        """Call on every frame, with the names of the sensors that have depth in it."""
         for name in self._rig.names:
-            if name not in working and name not in self._reported_absent:
+            if name in working:
+                self._absent_since_s.pop(name, None)
+                continue
+            since_s = self._absent_since_s.setdefault(name, time_s)
+            if time_s - since_s >= _ABSENT_S and name not in self._reported_absent:
                 self._reported_absent.add(name)
                 log.warning(
-                    "%s has no depth at %.2f s. The other sensors are used whenever it is missing.", name, time_s
+                    "%s has no depth from %.2f s. The other sensors are used whenever it is missing.", name, since_s
                 )
 
     def check_agreement(self, people_points: Callable[[], Mapping[str, np.ndarray]]) -> None:

@@ -60,7 +60,9 @@ def _draw_residuals(calibration: Calibration, colours: np.ndarray, axes: Axes) -
         for name, mm in zip(names, residuals_mm, strict=True)
     ]
     axes.bar_label(bars, labels, padding=3)
-    axes.axvline(1000 * GOOD_RESIDUAL_M, color="0.5", linestyle="--")
+    limits_mm = [1000 * calibration.limits_m.get(name, GOOD_RESIDUAL_M) for name in names]
+    rows = np.arange(len(names))
+    axes.vlines(limits_mm, rows - 0.5, rows + 0.5, color="0.5", linestyle="--")
     axes.invert_yaxis()
-    most_mm = max(1000 * GOOD_RESIDUAL_M, np.nan_to_num(residuals_mm).max())
+    most_mm = max(*limits_mm, np.nan_to_num(residuals_mm).max())
     axes.set(title="Residuals and their limit", xlabel="mm", xlim=(0, 1.4 * most_mm))

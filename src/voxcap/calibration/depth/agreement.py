@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voxcap.calibration.depth.occlusion_volume import OcclusionVolume
+from voxcap.calibration.depth.occlusion_volume import OcclusionVolume, filled_in, set_back
 from voxcap.calibration.poses import invert, transform
 from voxcap.calibration.rig import Rig
 from voxcap.calibration.sensor import Sensor
@@ -31,18 +31,15 @@ def disagreeing_sensor(rig: Rig, points_by_sensor: Mapping[str, np.ndarray]) -> 
     """The sensor that is out of line with the rest and about how far in metres, or None.
 
     A sensor is named only if shifting it resolves the disagreement, which holes and occlusions do not allow.
-    It takes three sensors that see someone to tell which one is wrong.
+    It takes three sensors that see someone to tell which one is wrong. Each is allowed its own noise.
 
     Args:
         points_by_sensor: (N, 3) world points on people at one instant, no more than about 3 cm apart.
     """
-    views = [
-        _view(sensor, points_by_sensor[sensor.name])
-        for sensor in rig.sensors
-        if len(points_by_sensor.get(sensor.name, ())) >= _MIN_POINTS
-    ]
-    if len(views) < 3:
+    sensors = [sensor for sensor in rig.sensors if len(points_by_sensor.get(sensor.name, ())) >= _MIN_POINTS]
+    if len(sensors) < 3:
         return None
+    views = _views(sensors, points_by_sensor)
     losses = np.zeros((len(views), len(views)))
     for a, seer in enumerate(views):
         for b, seen in enumerate(views):
@@ -61,12 +58,17 @@ def disagreeing_sensor(rig: Rig, points_by_sensor: Mapping[str, np.ndarray]) -> 
     return found
 
 
-def _view(sensor: Sensor, points_world_m: np.ndarray) -> _SensorPoints:
-    sensor_from_world = invert(sensor.world_from_sensor)
-    # Golden-ratio steps, since even ones fall into stripes down an image.
-    chosen = (np.arange(_PROBES) * 0.6180339887 % 1 * len(points_world_m)).astype(int)
-    occlusion = OcclusionVolume(sensor, transform(sensor_from_world, points_world_m))
-    return _SensorPoints(sensor.name, occlusion, points_world_m[chosen].astype(float), sensor_from_world)
+def _views(sensors: Sequence[Sensor], points_world_m: Mapping[str, np.ndarray]) -> list[_SensorPoints]:
+    own_m = [transform(invert(sensor.world_from_sensor), points_world_m[sensor.name]) for sensor in sensors]
+    occlusions = list(map(OcclusionVolume, sensors, own_m))
+    noises_m = filled_in([occlusion.noise_m() for occlusion in occlusions])
+    views = []
+    for sensor, points_m, occlusion, noise_m in zip(sensors, own_m, occlusions, noises_m, strict=True):
+        # Golden-ratio steps, since even ones fall into stripes down an image.
+        chosen = (np.arange(_PROBES) * 0.6180339887 % 1 * len(points_m)).astype(int)
+        probes_m = transform(sensor.world_from_sensor, set_back(points_m[chosen], noise_m)).astype(float)
+        views.append(_SensorPoints(sensor.name, occlusion, probes_m, invert(sensor.world_from_sensor)))
+    return views
 
 
 def _best_shift(suspect: _SensorPoints, others: Sequence[_SensorPoints]) -> tuple[np.ndarray, float]:

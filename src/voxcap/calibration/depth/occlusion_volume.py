@@ -3,6 +3,7 @@
 Another sensor's points must fall in this occlusion volume. That holds even for sensors that share no surface.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,13 @@ _MAX_CELLS_A_SIDE = 600
 _SEARCH_CELLS = 8
 REACH_M = CELL_M * _SEARCH_CELLS
 _SLACK_M = 0.75 * CELL_M  # a cell's point stands for the whole cell
+
+# Noise is read from third differences of depth, which a body's curvature cancels out of.
+_NOISE_STEP_CELLS = 3  # wide enough to catch a stereo sensor's ripples, which neighbouring pixels share
+_NOISE_PERCENTILE, _SIGMAS_AT_PERCENTILE = 35, 0.454  # a low one, since differences across a limb's edge are large
+_MIN_DIFFERENCES = 20
+_CLOTHES_M = 0.01  # what clothes and limbs give a time-of-flight sensor, whose own noise is far less
+_LEAST_SHARE_OF_MEAN = 0.75  # ripples as broad as a torso go unmeasured, and a rig's sensors are usually alike
 
 # Rows of (row, column, least distance in cells), nearest first, so that a search can stop early.
 _steps = np.mgrid[-_SEARCH_CELLS : _SEARCH_CELLS + 1, -_SEARCH_CELLS : _SEARCH_CELLS + 1].reshape(2, -1).T
@@ -42,11 +50,39 @@ class OcclusionVolume:
         self._view = np.append(sensor.lens, [sensor.width, sensor.height])
         self._cells, self._layout = _cast(np.ascontiguousarray(points_sensor_m, float))
 
+    def noise_m(self) -> float:
+        """The standard deviation of the surface's depth, beyond what a clothed body has. NaN if too little is seen."""
+        spreads_m = []
+        for differences in (self._cells[..., 2], self._cells[..., 2].T):
+            with np.errstate(invalid="ignore"):  # empty cells are infinitely far
+                for _ in range(3):
+                    differences = differences[_NOISE_STEP_CELLS:] - differences[:-_NOISE_STEP_CELLS]
+            if len(sizes := abs(differences[np.isfinite(differences)])) >= _MIN_DIFFERENCES:
+                # A third difference of independent readings has 1 + 9 + 9 + 1 times their variance.
+                spreads_m.append(np.percentile(sizes, _NOISE_PERCENTILE) / _SIGMAS_AT_PERCENTILE / np.sqrt(20))
+        # A body is smoothest along its length, whichever way up the sensor is.
+        return float(np.sqrt(max(0.0, min(spreads_m) ** 2 - _CLOTHES_M**2))) if spreads_m else np.nan
+
     def violation(self, points_m: np.ndarray, sensor_from_points: np.ndarray, scale_m: float) -> Violation:
         """A miss of `scale_m` costs a half. Far larger ones, as where furniture hides a leg, hardly pull."""
         return Violation(
             *_violation(self._cells, self._layout, self._view, _SPIRAL, points_m, sensor_from_points, scale_m)
         )
+
+
+def set_back(points_sensor_m: np.ndarray, noise_m: float) -> np.ndarray:
+    """Points (N, 3) moved away from their sensor by its noise.
+
+    Noise lifts half of them out of the body, into space that others see empty, as if the sensor had crept closer.
+    """
+    return points_sensor_m * (1 + noise_m / np.linalg.norm(points_sensor_m, axis=1, keepdims=True))
+
+
+def filled_in(noises_m: Sequence[float]) -> np.ndarray:
+    """Each sensor's noise, or the mean of all for one that could not be measured, and at least a share of that mean."""
+    known = [noise_m for noise_m in noises_m if np.isfinite(noise_m)]
+    mean_m = float(np.mean(known)) if known else 0.0
+    return np.nan_to_num(np.array(noises_m, float), nan=mean_m).clip(min=_LEAST_SHARE_OF_MEAN * mean_m)
 
 
 @kernel

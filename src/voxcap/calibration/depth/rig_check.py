@@ -1,13 +1,13 @@
 """Judging a rig by how well its sensors agree on people."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 import numpy as np
 
 from voxcap.calibration.depth.depth_scene import DepthScene
 from voxcap.calibration.depth.joint_icp import surface_gaps_m
-from voxcap.calibration.depth.occlusion_volume import OcclusionVolume, Violation
+from voxcap.calibration.depth.occlusion_volume import OcclusionVolume, Violation, filled_in, set_back
 from voxcap.calibration.depth.surfaces import OrientedPoints
 from voxcap.calibration.poses import invert, poses_of, transform
 from voxcap.calibration.result import GOOD_RESIDUAL_M, Calibration
@@ -19,22 +19,30 @@ _OUTLINE_FRAMES = 16
 _OUTLINE_POINTS = 200
 _OUTLINE_SCALE_M = 0.03
 _POOR_OUTLINE_LOSS = 0.1
+_MEDIAN_PER_SIGMA = 0.675
 
 
 class Outlines:
-    """What people hide from each sensor in some of the frames: a test of poses that needs no shared surface."""
+    """What people hide from each sensor in some of the frames: a test of poses that needs no shared surface.
+
+    Attributes:
+        noises_m: (sensors,) the standard deviation of each one's depth on people.
+    """
 
     def __init__(self, rig: Rig, scenes: Sequence[DepthScene]) -> None:
         numbers = _shared_frames(scenes)
         numbers = numbers[:: -(-len(numbers) // _OUTLINE_FRAMES) or 1]
         random = np.random.default_rng(0)
         self._occlusions, self.probes_m = [], []
-        for sensor, scene in zip(rig.sensors, scenes, strict=True):
-            people = {number: scene.people_m[number] for number in numbers if number in scene.people_m}
+        seen = [{number: scene.people_m[number] for number in numbers if number in scene.people_m} for scene in scenes]
+        self.noises_m = filled_in(list(map(_noise_m, rig.sensors, seen)))
+        for sensor, scene, people, noise_m in zip(rig.sensors, scenes, seen, self.noises_m, strict=True):
             self._occlusions.append(
                 {number: _occlusion(sensor, points, scene.room_m) for number, points in people.items()}
             )
-            self.probes_m.append({number: random.choice(points, _OUTLINE_POINTS) for number, points in people.items()})
+            self.probes_m.append(
+                {number: set_back(random.choice(points, _OUTLINE_POINTS), noise_m) for number, points in people.items()}
+            )
 
     def violation(
         self, seer: int, seen: int, seer_from_seen: np.ndarray, scale_m: float = _OUTLINE_SCALE_M
@@ -77,15 +85,16 @@ def judge(
 ) -> Calibration:
     poses = poses_of(rig)
     gaps_m = surface_gaps_m(surfaces, poses)
+    limits_m = _gap_limits_m(outlines.noises_m)
     faults = {}
-    for name, gap_m, loss in zip(rig.names, gaps_m, outlines.losses(poses), strict=True):
+    for name, gap_m, limit_m, loss in zip(rig.names, gaps_m, limits_m, outlines.losses(poses), strict=True):
         if np.isnan(gap_m):
             faults[name] = (
                 "It shares almost no surface with the others. Stand it within 120 degrees of another sensor, "
                 "and record someone turning round in the middle."
             )
-        elif gap_m > GOOD_RESIDUAL_M or loss > _POOR_OUTLINE_LOSS:
-            what = "surfaces lie apart from" if gap_m > GOOD_RESIDUAL_M else "outline of the person differs from"
+        elif gap_m > limit_m or loss > _POOR_OUTLINE_LOSS:
+            what = "surfaces lie apart from" if gap_m > limit_m else "outline of the person differs from"
             faults[name] = (
                 f"Its {what} the others'. Record the empty room, then one person walking slowly about the middle "
                 "with arms out and wholly in view, and run `voxcap calibrate person`. If it stays poor, check the "
@@ -96,6 +105,7 @@ def judge(
         rig=rig,
         residuals_m=dict(zip(rig.names, gaps_m.tolist(), strict=True)),
         measure="median gap between its surface of the person and the other sensors'",
+        limits_m=dict(zip(rig.names, limits_m.tolist(), strict=True)),
         faults=faults,
         points_m={
             name: transform(pose, scene.people_m[shown])
@@ -103,6 +113,17 @@ def judge(
             if shown in scene.people_m
         },
     )
+
+
+def _gap_limits_m(noises_m: np.ndarray) -> np.ndarray:
+    """(sensors,) a good calibration's gap, with what the sensor's noise and the others' add to a perfect one."""
+    others_m2 = ((noises_m**2).sum() - noises_m**2) / (len(noises_m) - 1)
+    return np.hypot(GOOD_RESIDUAL_M, _MEDIAN_PER_SIGMA * np.sqrt(noises_m**2 + others_m2))
+
+
+def _noise_m(sensor: Sensor, people_m: Mapping[int, np.ndarray]) -> float:
+    noises_m = np.array([OcclusionVolume(sensor, points).noise_m() for points in people_m.values()])
+    return float(np.nanmedian(noises_m)) if np.isfinite(noises_m).any() else np.nan
 
 
 def _occlusion(sensor: Sensor, people_m: np.ndarray, room_m: np.ndarray) -> OcclusionVolume:
