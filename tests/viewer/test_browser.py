@@ -59,11 +59,19 @@ def coloured_pixels(page):
     return int((np.ptp(picture, axis=2) > 50).sum())
 
 
+def body_pixels(page):
+    """Pale blue. The skeleton's blue is stronger, and the floor has none to speak of."""
+    png = page.screenshot(clip={"x": 320, "y": 100, "width": 150, "height": 350})
+    blue, _, red = cv2.imdecode(np.frombuffer(png, np.uint8), cv2.IMREAD_COLOR).astype(int).transpose(2, 0, 1)
+    return int(((blue - red > 20) & (blue - red < 70)).sum())
+
+
 def test_a_take_plays_pauses_scrubs_and_saves_voxels(browser):
     with page_of(browser, "view", simulated_take(), "--frame", 1) as page:
         page.get_by_text("1.033 s").wait_for()
+        wait_until(lambda: body_pixels(page) > 3000, PATIENCE_S)
         page.get_by_role("checkbox", name="Body").uncheck()
-        wait_until(lambda: coloured_pixels(page) > 300, PATIENCE_S)
+        wait_until(lambda: body_pixels(page) < 1000 and coloured_pixels(page) > 300, PATIENCE_S)
         page.get_by_role("slider").press("End")
         page.get_by_text(f"{1 + (FRAMES - 1) / 30:.3f} s").wait_for()
         with page.expect_download() as download:

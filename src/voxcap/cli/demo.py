@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     args.output.mkdir(parents=True, exist_ok=True)  # fail now, not after the work
-    log.info("Tracking a simulated person seen by four sensors. The first run also compiles, for up to a minute.")
+    log.info("Tracking a simulated person seen by four sensors. The first run also compiles, for a minute or two.")
     take = SimulatedTake(_SCENE)
     tracker = Tracker(take.rig, background=take.background)
     found, truth, panels = [], [], []

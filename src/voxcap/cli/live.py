@@ -77,7 +77,7 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
     require_calibrated(streams.rig, args.replay)
     model = load_model(args.model)
     avatars = None if args.vmc is None else VmcSender(*args.vmc)
-    log.info("Getting ready. The first run on a computer takes a minute or so.")
+    log.info("Getting ready. The first run on a computer takes a minute or two.")
     warm_up(model)  # before anyone is asked to leave the area, or to walk in
     with avatars or nullcontext(), _output(args.output) as output, ExitStack() as stack:
         if not args.no_viewer and (scene := _scene(streams, args.port)) is not None:
