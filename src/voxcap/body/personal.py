@@ -15,7 +15,7 @@ from voxcap.compiled import kernel
 _HEIGHT_SPREAD_M = 0.12  # about the forest's first guess
 _BUILD_SPREAD = 1.2  # times the spread among the example bodies
 _LENGTH_SPREAD_M = 0.012
-_ASYMMETRY_SPREAD_M = 0.004  # a leg that is 3 cm short still shows, given clear frames
+_ASYMMETRY_SPREAD_M = 0.01  # so that a leg that is 3 cm short shows, given clear frames
 _CLOTH_PATCHES, _CLOTH_REACH_M = 40, 0.075
 # The usual thickness of clothes, hair or shoes on each bone, and its spread.
 _CLOTH_M = {
@@ -67,7 +67,7 @@ class PersonalBody:
     """
 
     def __init__(self, values: np.ndarray, detail_m: np.ndarray) -> None:
-        self.values, self.detail_m = values, detail_m
+        self.values, self.detail_m, self.has_detail = values, detail_m, bool(detail_m.any())
         mesh, standard = topology(), _standard()
         points_m, count = _combined(values.astype(np.float32), shape_model().basis).astype(float), len(detail_m)
         normals = vertex_normals(points_m[:count], mesh.faces, mesh.neighbours, mesh.starts, 1)

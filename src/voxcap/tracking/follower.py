@@ -10,13 +10,14 @@ from voxcap.body.kinematics import BONE_COUNT, LONG_AXES, POSE_VALUES, Pose
 from voxcap.body.personal import PersonalBody
 from voxcap.tracking.evidence import evidence_for, patch_centres
 from voxcap.tracking.fit.observation import Observation
-from voxcap.tracking.fit.pose_fit import FROM_LAST_FRAME, FROM_NEARBY, Fit, Springs, fit_pose
+from voxcap.tracking.fit.pose_fit import FROM_NEARBY, Fit, Springs, fit_pose
 from voxcap.tracking.fit.support import Support
 
 _MOMENTUM = 0.8  # the share of the last movement that is expected again
 _LONGEST_GUESS_S = 0.12
 _CLEARNESS_RATE = 0.3  # a frame in which a limb was missed must not make it ignore its own points
 _FRAME_S = 1 / 30
+_COARSE_STEPS_M: tuple[float, ...] = (0.08, 0.05)
 _FAST_M = 0.035  # a joint this far from where it was expected may not have arrived yet
 _LOST_SEEN, _LOST_INTRUDING = 0.08, 0.3  # mean shares of the skin round the joints
 
@@ -79,14 +80,15 @@ class Follower:
         evidence = evidence_for(observation, expected.bones.joints_m, tight_m, others, patch_centres(expected))
         evidence = evidence._replace(clearness=self._clearness)
         springs = Springs(expected.pose, _STIFFNESS / max(abs(elapsed_s) / _FRAME_S, 1) ** 2)
-        fit = fit_pose(body, expected.pose, evidence, FROM_LAST_FRAME, springs)
-        if np.linalg.norm(fit.posed.bones.joints_m - expected.bones.joints_m, axis=1).max() > _FAST_M:
-            fit = fit_pose(body, fit.posed.pose, evidence, FROM_LAST_FRAME, springs._replace(pose=fit.posed.pose))
+        posed, last_steps_m = fit_pose(body, expected.pose, evidence, _COARSE_STEPS_M, springs).posed, FROM_NEARBY[:1]
+        if abs(posed.bones.joints_m - expected.bones.joints_m).max() > _FAST_M:
+            springs, last_steps_m = springs._replace(pose=posed.pose), _COARSE_STEPS_M + FROM_NEARBY
+        velocities_m_s = None
         if evidence.is_uneven and elapsed_s:
             # Each image is compared with the body as it was when that image was taken.
-            moved_m = fit.posed.vertices[:, :3] - body.posed(self.last.pose).vertices[:, :3]
-            fit = fit_pose(body, fit.posed.pose, evidence, FROM_NEARBY, springs, None, moved_m / np.float32(elapsed_s))
-        return fit
+            moved_m = posed.vertices[:, :3] - body.posed(self.last.pose).vertices[:, :3]
+            velocities_m_s, last_steps_m = moved_m / np.float32(elapsed_s), (*last_steps_m, FROM_NEARBY[-1])
+        return fit_pose(body, posed.pose, evidence, last_steps_m, springs, None, velocities_m_s)
 
     def advance(self, measurement: Measurement) -> None:
         elapsed_s = measurement.time_s - self.last.time_s

@@ -20,10 +20,10 @@ from voxcap.tracking.sensor_watch import SensorWatch
 
 MAX_CELLS = 4500  # of one person's surface
 _CLAIMING_PATCHES, _CLAIM_M = 128, 0.06  # the first patches are evenly spread too
-_LOWEST_FLOOR_M = -0.1  # the lowest that a rig may have it
+_FLOOR_WITHIN_M = 0.1  # of z = 0
 _FRAMES_BETWEEN_FLOOR_SEARCHES = 300
 _FLOOR_PIXELS_A_SIDE, _LEAST_FLOOR_POINTS = 40, 60
-_FLOOR_PERCENTILE, _SOLE_SINKS_M = 20, 0.012  # a floor is uneven, and toes do not bend in the mesh
+_FLOOR_PERCENTILE = 20  # a floor is uneven, and each sensor reads it at its own height
 _STEPS = (0.3, 0.65, 1.0)
 _BLENDS = np.vstack([t * np.eye(len(JOINTS))[1:] + (1 - t) * np.eye(len(JOINTS))[PARENTS[1:]] for t in _STEPS])
 _RADII_M = np.tile(BONE_RADII_M[1:], len(_STEPS))
@@ -36,19 +36,19 @@ def anchor_balls(joints_m: np.ndarray) -> np.ndarray:
 
 
 def floor_height_m(views: list[View]) -> float | None:
-    """A little under the floor that these views show; None if they show too little of it."""
+    """The low side of the floor that these views show; None if they show too little of it."""
     heights_m = np.concatenate(
         [view.sensor.unproject(view.depth, max(1, view.sensor.width // _FLOOR_PIXELS_A_SIDE))[:, 2] for view in views]
     )
-    heights_m = heights_m[abs(heights_m) < -_LOWEST_FLOOR_M]
+    heights_m = heights_m[abs(heights_m) < _FLOOR_WITHIN_M]
     if len(heights_m) < _LEAST_FLOOR_POINTS * len(views):
         return None
-    return float(np.percentile(heights_m, _FLOOR_PERCENTILE)) - _SOLE_SINKS_M
+    return float(np.percentile(heights_m, _FLOOR_PERCENTILE))
 
 
 class Frame:
     def __init__(
-        self, number: int, views: list[View], time_s: float, floor_m: float, model: Model, segmenter: Segmenter
+        self, number: int, views: list[View], time_s: float, floor_m: float | None, model: Model, segmenter: Segmenter
     ) -> None:
         self.number, self._floor_m = number, floor_m
         self.views, self.time_s, self.model, self._segmenter = views, time_s, model, segmenter
@@ -87,7 +87,8 @@ class FrameStream:
         self.segmenter = Segmenter(self._foreground.volume)
         self.last: Frame | None = None
         self._number, self._time_s = -1, -np.inf
-        self._floor_m, self._next_floor_search = _LOWEST_FLOOR_M, 0.0
+        self._floor_m: float | None = None
+        self._next_floor_search = 0.0
 
     def next(self, frames: FrameSet) -> Frame | None:
         """None if no sensor has any depth."""
@@ -100,8 +101,7 @@ class FrameStream:
         self._number, self._time_s = self._number + 1, frames.time_s
         self._watch.check_presence(frames.time_s, {view.sensor.name for view in views})
         if views and self._number >= self._next_floor_search:
-            floor_m = floor_height_m(views)
-            self._floor_m = _LOWEST_FLOOR_M if floor_m is None else floor_m
+            floor_m = self._floor_m = floor_height_m(views)
             self._next_floor_search = self._number + _FRAMES_BETWEEN_FLOOR_SEARCHES if floor_m is None else np.inf
         self.last = (
             Frame(self._number, views, frames.time_s, self._floor_m, self.model, self.segmenter) if views else None

@@ -29,12 +29,14 @@ _FLAT_SHARE = 0.2  # a group with more flat cells than this holds furniture, whi
 _NARROWEST_PAIR_M, _FEWEST_PAIR_CELLS = 0.5, 800
 _MIN_SIZE, _MIN_AGREEMENT = 0.68, -5.5
 # The classifier's score that is needed: the less likely it is that the foreground holds other things, the less.
-_NEEDED_WITH_MASKS, _NEEDED_WITH_EMPTY_ROOM, NEEDED_AMONG_FURNITURE = 0.15, 0.6, 0.8
+_NEEDED_WITH_MASKS, _NEEDED_WITH_EMPTY_ROOM, _NEEDED_AMONG_FURNITURE = 0.15, 0.6, 0.8
 _PIECE_LOG_ODDS = 1.0
 _HEIGHTS_M = (0.9, 2.2)
 _OVERLAP_M, _MOST_OVERLAP = 0.05, 0.3  # people who touch have less of their skin this near each other's
 _SURE_AGREEMENT = -5.0
 _POINTS_PER_FRONTNESS = 40.0  # what the classifier's word on front and back is worth, in unexplained points
+# How well a body must fit, by what the classifier made of it. A clear view of a person is about 0.85.
+_PLAUSIBLE_IF_CONVINCING, _PLAUSIBLE_IF_PASSED, _PLAUSIBLE_ALONE = 0.3, 0.5, 0.72
 _HALVINGS = 2
 _WORTH_A_FIT = 0.01
 _ON_BODY_M = 0.08  # from a patch's centre to a cell's
@@ -64,7 +66,7 @@ class Newcomer(NamedTuple):
 def score_needed(views: list[View]) -> float:
     if all(view.mask is not None for view in views):
         return _NEEDED_WITH_MASKS
-    needed = _NEEDED_WITH_EMPTY_ROOM if all(view.room_depth is not None for view in views) else NEEDED_AMONG_FURNITURE
+    needed = _NEEDED_WITH_EMPTY_ROOM if all(view.room_depth is not None for view in views) else _NEEDED_AMONG_FURNITURE
     return needed * min(1.0, len(views) / 3)  # with fewer views a body is only partly carved
 
 
@@ -83,6 +85,8 @@ class Search:
     def __init__(self, frame: Frame, segments: Segments, known: Sequence[np.ndarray], raw: bool) -> None:
         self._frame, self._segments, self._known, self._raw = frame, segments, list(known), raw
         self._needed = score_needed(frame.views)
+        # With the room taken out and nobody else there, what is left is hardly a thing or a piece of someone.
+        self._is_plain_scene = self._needed < _NEEDED_AMONG_FURNITURE and not (segments.owners >= 0).any()
 
     def people_in(self, members: np.ndarray) -> list[Newcomer]:
         """The people in one connected group of cells."""
@@ -142,7 +146,7 @@ class Search:
         if not len(query.sample) or not (hypothesis := find_orientation(query)).weights.any():
             return None
         is_lifelike = hypothesis.size > _MIN_SIZE and hypothesis.agreement > _MIN_AGREEMENT
-        passes = hypothesis.score > self._needed and (is_lifelike or self._needed < NEEDED_AMONG_FURNITURE)
+        passes = hypothesis.score > self._needed and (is_lifelike or self._is_plain_scene)
         if self._raw:
             return Newcomer(query, hypothesis, None, None, hypothesis.score) if passes else None
         if hypothesis.score < _WORTH_A_FIT:
@@ -160,7 +164,8 @@ class Search:
         fit = settled(proposals, learner, fit)
         support = support_of(fit)
         plausibility = float(support.confidence.mean() * support.seen.mean() ** 0.25)
-        if is_lost(support) or not (plausibility > 0.75 or (passes and plausibility > 0.4)):
+        needed = _PLAUSIBLE_IF_CONVINCING if hypothesis.log_odds > CONVINCING else _PLAUSIBLE_IF_PASSED
+        if is_lost(support) or plausibility < (needed if passes else _PLAUSIBLE_ALONE):
             return None
         if not _HEIGHTS_M[0] < learner.body.figure.height_m < _HEIGHTS_M[1]:
             return None

@@ -25,7 +25,7 @@ from voxcap.tracking.person import Person, hypothesis_for
 from voxcap.tracking.search_schedule import SearchSchedule
 
 MAX_PEOPLE = 16
-_LOOK_INTERVAL_S = 0.09  # between looks at the unclaimed foreground
+_LOOK_INTERVAL_S, _GROWTH = 0.12, 1.1  # between looks at the unclaimed foreground, unless it grows by this factor
 _CLAIM_M = 0.3  # points this near someone's joints are no sign of anybody else
 _LONGEST_CATCH_UP_FRAMES = 30
 _CATCH_UP_STEPS = 8
@@ -46,7 +46,7 @@ class People:
     def __init__(self, segmenter: Segmenter, in_background: bool) -> None:
         self.present: dict[int, Person] = {}
         self._segmenter, self._identities, self._schedule = segmenter, Identities(), SearchSchedule()
-        self._next_look_s = -np.inf
+        self._next_look_s, self._unclaimed = -np.inf, 0
         self._searcher = ThreadPoolExecutor(1, thread_name_prefix="voxcap-search") if in_background else None
         self._search: Future[list[_Found]] | None = None
         self._missed: deque[Observation] = deque(maxlen=_LONGEST_CATCH_UP_FRAMES)
@@ -54,15 +54,14 @@ class People:
     def update(self, frame: Frame) -> dict[int, Measurement]:
         """Each person seen in this frame, by number."""
         self._follow(frame)
-        if self._search is None and frame.time_s >= self._next_look_s:
-            self._next_look_s = frame.time_s + _LOOK_INTERVAL_S
+        if self._search is None:
             search = self._planned_search(frame)
             if search and self._searcher:
                 self._missed.clear()
                 self._search = self._searcher.submit(search)
             elif search:
                 self._admit(search())
-        elif self._search is not None:
+        else:
             self._missed.append(frame.observation)
             if self._search.done():
                 found, self._search = self._search.result(), None
@@ -106,7 +105,12 @@ class People:
         doubted = [person for person in people if is_doubt_due and not person.is_confirmed]
         sure = [person for person in people if person not in doubted]
         joints_m = np.vstack([np.empty((0, 3)), *(person.last.joints_m for person in sure)])
-        if (~within(frame.observation.points, joints_m, _CLAIM_M)).sum() < MIN_CELLS or len(sure) >= MAX_PEOPLE:
+        unclaimed = int((~within(frame.observation.points, joints_m, _CLAIM_M)).sum())
+        has_grown = unclaimed > _GROWTH * self._unclaimed + MIN_CELLS
+        if not (has_grown or doubted or frame.time_s >= self._next_look_s):
+            return None
+        self._next_look_s, self._unclaimed = frame.time_s + _LOOK_INTERVAL_S, 0 if doubted else unclaimed
+        if unclaimed < MIN_CELLS or len(sure) >= MAX_PEOPLE:
             return None
         known = [person.last.centres for person in sure]
         segments = frame.unclaimed(known)

@@ -19,12 +19,14 @@ from voxcap.tracking.follower import Follower, Measurement, is_lost, measurement
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.proposed_poses import Proposals, with_best_head
 
-_MAIN_JOINTS = np.array([not name.endswith(("hand", "foot")) for name in j.JOINTS])
+_MAIN_JOINTS = np.array([not name.endswith(("head", "hand", "foot")) for name in j.JOINTS])
 _ROUTINE_CHECKS_S = (0.15, 2.0)  # the forest is asked this often at first, and at least this often ever after
+_HEAD_CHECKS_S = (0.2, 1.5)  # a head that is turned wrongly still fits nearly as well, so nothing else shows it
 _DOUBT_CHECKS_S = (0.05, 1.0)
 _SUDDEN_DROP, _USUAL_RATE = 0.35, 0.25  # of a confidence, from its mean over the last few frames
 _SEARCHES_S = (0.3, 5.0)
 _SEEN_WELL, _UNCONFIRMED_CONFIDENCE = 0.48, 0.49  # a share of the skin; and under the half that reports go by
+_COLLAPSE, _ADRIFT = 0.2, 0.15  # a drop in mean confidence, and a share of skin in free space, that checks leave
 _BACK_TO_FRONT = -0.5  # a frontness
 _NOT_A_PERSON, _CHECKS_TO_GIVE_UP = 0.05, 3  # the classifier's score
 _PLAINLY_A_PERSON = 0.75  # a mean confidence that no verdict of the classifier outweighs
@@ -57,7 +59,9 @@ class Person:
         support = support_of(fit)
         self._follower, self._seen = Follower(measurement_of(fit, support, time_s, is_fresh=True)), support.seen.mean()
         self._routine_checks, self._doubt_checks = BackOff(*_ROUTINE_CHECKS_S), BackOff(*_DOUBT_CHECKS_S)
+        self._head_checks = BackOff(*_HEAD_CHECKS_S)
         self._routine_checks.failed(time_s)
+        self._head_checks.failed(time_s)
         self._doubted = np.zeros(len(j.JOINTS), bool)
         self._refusals, self._usual_confidence = 0, self.last.confidence.copy()
         self._learned_from, self._best_quality = self.last, 0.0
@@ -94,11 +98,16 @@ class Person:
         """Take up this frame's `fit`, checking it if that is due; None if they are lost. Others come as joints."""
         fit = carried
         support = support_of(fit)
-        if self._is_check_due(support, frame.time_s):
+        if self._head_checks.is_due(frame.time_s):
+            self._head_checks.failed(frame.time_s)
+            fit = with_best_head(self.body, fit)
+        elif self._is_check_due(support, frame.time_s):
             fit = self._checked(fit, support, frame.query(fit.posed.bones.joints_m, others_m))
             if fit is not carried:
-                support = support_of(fit)
                 self._doubt_checks.reset()
+        support = support if fit is carried else support_of(fit)
+        if support.confidence.mean() < self._usual_confidence.mean() - _COLLAPSE or support.intruding.mean() > _ADRIFT:
+            self._doubt()
         if is_lost(support) or self._refusals >= _CHECKS_TO_GIVE_UP:
             return None
         measurement = measurement_of(fit, support, frame.time_s, is_fresh=fit is not carried)
@@ -106,6 +115,11 @@ class Person:
         self._seen += _USUAL_RATE * (support.seen.mean() - self._seen)
         self._learn(fit, support)
         return self.last
+
+    def _doubt(self) -> None:
+        if self.is_confirmed:
+            self.is_confirmed = False
+            self.searches.reset()
 
     def _is_check_due(self, support: Support, time_s: float) -> bool:
         """A new doubt is checked at once. One that checks do not settle, as of a hidden limb, less and less often."""
@@ -129,9 +143,9 @@ class Person:
         self._refusals = self._refusals + 1 if is_refused else 0
         if not hypothesis.weights.any():
             return fit
-        self.is_confirmed &= hypothesis.frontness > _BACK_TO_FRONT
-        fit = Proposals(hypothesis, query.body).improved(self.body, fit, self._doubted)
-        return with_best_head(self.body, fit) if self._doubted[j.HEAD] else fit
+        if hypothesis.frontness < _BACK_TO_FRONT or is_refused:
+            self._doubt()
+        return Proposals(hypothesis, query.body).improved(self.body, fit, self._doubted)
 
     def _learn(self, fit: Fit, support: Support) -> None:
         last, before = self._follower.last, self._learned_from

@@ -12,20 +12,14 @@ from voxcap.fusion.body import VoxelBody
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import BONE_LENGTHS_M
 from voxcap.pose.hypothesis import PoseHypothesis
-from voxcap.tracking.fit.pose_fit import (
-    FROM_AFAR,
-    Evidence,
-    Fit,
-    Targets,
-    fit_pose,
-    limbs_through,
-    pose_through,
-)
+from voxcap.tracking.fit.inverse_kinematics import limbs_through, pose_through
+from voxcap.tracking.fit.pose_fit import FROM_AFAR, FROM_NEARBY, Evidence, Fit, Targets, fit_pose
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import DOUBTFUL, support_of
 from voxcap.tracking.limbs import choose_joints
 
 _HEIGHT_AT_SIZE_ONE_M = 1.7
+_MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
 _FIRST_QUALITY = 0.1  # of a frame that has no good body to be judged by yet
 _HALF_SURE_VOTES = 0.0022  # the weight of votes at which a proposal is right half the time
 _PROPOSAL_SPREAD_M = 0.02
@@ -34,7 +28,7 @@ _SAME_PLACE_M = 0.09  # a fit that starts this near another ends where that did
 _VOTE_SPREAD_M = 0.07
 _POINTS_PER_JOINT = 12.0  # a joint that the forest is sure of elsewhere costs as much as this many unexplained points
 _GAIN_TO_SWITCH = 6.0  # in unexplained points
-_LIMB_STEPS_M = (0.08, 0.05, 0.035, 0.025)
+_LIMB_STEPS_M = (0.08, 0.05, 0.042, 0.028)
 _HEAD_TURNS_RAD = np.radians([(0, 0, 0), (0, 0, 30), (0, 0, -30), (22, 0, 0), (-22, 0, 0)])  # of neck and head, each
 
 
@@ -84,7 +78,7 @@ class Proposals:
         is_off = np.linalg.norm(fit.posed.bones.joints_m - self.targets.joints_m, axis=1) > _SAME_PLACE_M
         if is_off[_TRUNK].any() or sum(is_off[limb.joints[:2]].any() for limb in LIMBS) > 1:
             whole = self.first_fit(body, fit.evidence)
-            fit = self._better(fit, fit_pose(body, whole.posed.pose, fit.evidence, _LIMB_STEPS_M[2:]))
+            fit = self._better(fit, fit_pose(body, whole.posed.pose, fit.evidence, FROM_NEARBY))
         for pair in (LIMBS[:2], LIMBS[2:]):
             fit = self._with_limbs(body, fit, pair, doubted)
         return fit
@@ -126,7 +120,11 @@ def started(proposals: Proposals, evidence: Evidence, pose: Pose | None = None) 
     """A new body, fitted in pose and roughly in shape, from the proposals or else from `pose`."""
     learner = BodyLearner(_HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size)
     fit = fit_pose(learner.body, pose, evidence, FROM_AFAR) if pose else proposals.first_fit(learner.body, evidence)
-    return learner, _relearned(learner, fit)
+    for _ in range(_MOST_FIRST_ROUNDS):
+        height_m, fit = learner.body.figure.height_m, _relearned(learner, fit)
+        if abs(learner.body.figure.height_m - height_m) < _SETTLED_HEIGHT_M:
+            break
+    return learner, fit
 
 
 def settled(proposals: Proposals, learner: BodyLearner, fit: Fit) -> Fit:

@@ -14,7 +14,8 @@ from voxcap.body.kinematics import BONE_COUNT, LONG_AXES, Pose
 from voxcap.body.personal import PersonalBody
 from voxcap.motion import joints as j
 from voxcap.motion.skeleton import Skeleton
-from voxcap.tracking.fit.pose_fit import Springs, Targets, fit_joints
+from voxcap.tracking.fit.inverse_kinematics import fit_joints
+from voxcap.tracking.fit.pose_fit import Springs, Targets
 from voxcap.tracking.follower import Measurement
 
 LOOK_AHEAD_S = 0.3
@@ -60,11 +61,11 @@ class CausalSmoother:
 def smoothed_both_ways(body: PersonalBody, now: Measurement, nearby: Sequence[Measurement], tight_m: float) -> Pose:
     """The pose at `now`, from the measurements round it, itself included."""
     offsets_s = np.array([each.time_s - now.time_s for each in nearby])[:, None]
-    steps = np.array([each.pose.step_from(now.pose) for each in nearby])
-    weights = np.array([each.confidence.mean() + _LEAST_WEIGHT for each in nearby])[:, None]
+    steps = now.pose.steps_to([each.pose for each in nearby])
+    weights = np.array([each.confidence for each in nearby]).mean(axis=1, keepdims=True) + _LEAST_WEIGHT
     pose = now.pose.stepped(parabola_at_zero(offsets_s / _TIME_SPREADS_S, steps, weights))
 
-    feet_m = np.array([each.joints_m[_FEET] for each in nearby])
+    feet_m = np.array([each.joints_m for each in nearby])[:, _FEET]
     held_m = parabola_at_zero(offsets_s / _TIME_SPREADS_S[-1], feet_m.reshape(len(nearby), -1), weights).reshape(-1, 3)
     away_m = feet_m - held_m
     sizes = np.linalg.norm(away_m, axis=2) / (_FOOT_JITTER * tight_m)

@@ -10,6 +10,7 @@ from voxcap.compiled import kernel
 from voxcap.tracking.fit.observation import DepthGrids
 
 _SEARCH_CELLS = 7
+_LONE_DISSENT, _LONE_DISSENT_SHARE = 1.5, 0.15  # times the next sensor's patches, plus this share of all
 _OUTLINE_CELLS = 0.5  # an outline may lie this far beyond the last sample inside it
 _LEAST_FACING = 0.2  # a cosine: beyond it a sensor cannot be expected to have read the patch
 _INSET_M = 0.006  # outlines are ragged, so a patch is tested a little under the skin
@@ -52,10 +53,8 @@ def _look(
     tolerance_m: float,
     spiral: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    is_seen, escapes_m, worst_m = np.zeros(len(centres), np.bool_), np.zeros((len(centres), 3)), np.zeros(len(centres))
-    at = np.empty(3)
-    for patch in range(len(centres)):
-        worst_m[patch] = escapes_m[patch, 2] = max(floor_m - centres[patch, 2], 0.0)
+    is_seen, at = np.zeros(len(centres), np.bool_), np.empty(3)
+    ways_m, counts = np.zeros((len(layouts), len(centres), 4)), np.zeros(len(layouts))
     for sensor in range(len(layouts)):
         start, rows, columns, stride = layouts[sensor]
         lens, pose, grid = (
@@ -83,11 +82,24 @@ def _look(
             is_seen[patch] |= facing > _LEAST_FACING * z and off_mm < 1000 * tolerance_m
             if nearest_mm / 1000 > z + tolerance_m:
                 right_m, down_m, back_m = _way_out(grid, u, v, z, z * stride / lens[0], tolerance_m, spiral)
-                way_m = np.sqrt(right_m**2 + down_m**2 + back_m**2)
-                if way_m > worst_m[patch]:
-                    worst_m[patch] = way_m
-                    for a in range(3):
-                        escapes_m[patch, a] = pose[a, 0] * right_m + pose[a, 1] * down_m + at[a] / z * back_m
+                ways_m[sensor, patch, 3] = np.sqrt(right_m**2 + down_m**2 + back_m**2)
+                counts[sensor] += ways_m[sensor, patch, 3] > tolerance_m / 2
+                for a in range(3):
+                    ways_m[sensor, patch, a] = pose[a, 0] * right_m + pose[a, 1] * down_m + at[a] / z * back_m
+
+    # A sensor that alone sees through much of the body has been knocked, and gets no say.
+    most, second = 0.0, 0.0
+    for count in counts:
+        most, second = max(most, count), max(second, min(most, count))
+    limit = _LONE_DISSENT * second + _LONE_DISSENT_SHARE * len(centres) if len(counts) > 2 else np.inf
+    escapes_m = np.zeros((len(centres), 3))
+    for patch in range(len(centres)):
+        worst_m = escapes_m[patch, 2] = max(floor_m - centres[patch, 2], 0.0)
+        for sensor in range(len(counts)):
+            if ways_m[sensor, patch, 3] > worst_m and counts[sensor] <= limit:
+                worst_m = ways_m[sensor, patch, 3]
+                for a in range(3):
+                    escapes_m[patch, a] = ways_m[sensor, patch, a]
     return is_seen, escapes_m
 
 

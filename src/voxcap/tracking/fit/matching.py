@@ -12,6 +12,8 @@ NORMAL_LENGTH_M = 0.035  # opposite normals count as twice this distance, which 
 _ON_VERTEX_M = 0.018  # a vertex stands for the surface this far round it
 _EXTREMITY_DENSITY = 3.0
 _FLAT_DENSITY = 0.15  # not 0, since a back or a chest can pass for flat
+_ALIGNED = 0.8  # the cosine between two normals that noise explains
+_HAIR_MISFIT, _THICKEST_HAIR_M = 0.4, 0.1  # what stands off the scalp is half explained as hair
 _GOLDEN = 0.6180339887498949  # its multiples spread evenly over 0 to 1, so thinning leaves no pattern
 
 
@@ -105,25 +107,48 @@ def _walk(
 
 @kernel
 def pair_weights(
-    gaps: np.ndarray, vertices: np.ndarray, patches: np.ndarray, tight_m: float, loose_m: float
+    points: np.ndarray,
+    vertices: np.ndarray,
+    gaps: np.ndarray,
+    patches: np.ndarray,
+    trust: np.ndarray,
+    clearness: np.ndarray,
+    roundness: np.ndarray,
+    tight_m: float,
+    loose_m: float,
 ) -> np.ndarray:
-    """From 0 to 1. A patch that already lies on some points ignores those further off, which are of other things."""
+    """(N,) at most the vertex's `trust`. A patch that already lies on some points ignores those further off.
+
+    `trust` and `roundness` go by vertex, and `clearness` by patch. A flat point cannot lie on a round part.
+    """
     closest_m, weights = np.full(PATCH_COUNT, loose_m), np.empty(len(gaps), np.float32)
     for i in range(len(gaps)):
         patch = patches[vertices[i]]
-        closest_m[patch] = min(closest_m[patch], abs(gaps[i, 3]) + 0.02 * (1 - gaps[i, 4]))
+        closest_m[patch] = min(closest_m[patch], abs(gaps[i, 3]) + NORMAL_LENGTH_M / 2 * (1 - gaps[i, 4]))
     for i in range(len(gaps)):
-        scale_m = min(tight_m + 2 * closest_m[patches[vertices[i]]], loose_m)
-        weights[i] = min(max(2 * gaps[i, 4], 0.0), 1.0) / (1 + (gaps[i, 3] / scale_m) ** 2) ** 2
+        v = vertices[i]
+        scale_m = min(tight_m + 2 * closest_m[patches[v]], loose_m)
+        allowed = trust[v] * clearness[patches[v]] * (1 - points[i, FLATNESS] * roundness[v])
+        weights[i] = allowed * min(max(2 * gaps[i, 4], 0.0), 1.0) / (1 + (gaps[i, 3] / scale_m) ** 2) ** 2
     return weights
 
 
 @kernel
-def pair_misfits(gaps: np.ndarray, scale_m: float) -> np.ndarray:
-    """From 0 for a point on the body to 1 for one that it does not explain."""
+def pair_misfits(
+    points: np.ndarray,
+    vertices: np.ndarray,
+    gaps: np.ndarray,
+    hairiness: np.ndarray,
+    roundness: np.ndarray,
+    scale_m: float,
+) -> np.ndarray:
+    """(N,) from 0 for a point on the body to 1 for one that it does not explain."""
     misfits = np.empty(len(gaps), np.float32)
     for i in range(len(gaps)):
-        misfits[i] = 1 - min(max(1.25 * gaps[i, 4], 0.0), 1.0) / (1 + (gaps[i, 3] / scale_m) ** 2)
+        misfit = 1 - min(max(gaps[i, 4] / _ALIGNED, 0.0), 1.0) / (1 + (gaps[i, 3] / scale_m) ** 2)
+        if hairiness[vertices[i]] > 0.5 and -_THICKEST_HAIR_M < gaps[i, 3] < 0:
+            misfit = min(misfit, _HAIR_MISFIT)
+        misfits[i] = max(misfit, points[i, FLATNESS] * roundness[vertices[i]])
     return misfits
 
 

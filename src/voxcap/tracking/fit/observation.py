@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxcap.compiled import kernel
+from voxcap.compiled import in_parallel, kernel
 from voxcap.fusion.foreground import View
 
-_SAMPLE_ANGLE = 0.0065  # radians between sampled pixels: 2 cm at 3 m, about the spacing of the mesh
+_SAMPLE_ANGLE = 0.0075  # radians between sampled pixels: 2.3 cm at 3 m, about the spacing of the mesh
 _SAME_SURFACE_M = 0.03  # between a pixel and its neighbours, besides noise
 _NOISES_ON_SURFACE = 3.0
 _NOISY_M = 0.008  # beyond this a normal needs a wider window
 _LEAST_NEIGHBOURS = 9  # of 25. A flying pixel has fewer.
 _LEAST_FACING = 0.25  # the cosine beyond which a surface is seen too obliquely to be measured well
+_SOLE_SINKS_M = 0.012  # the mesh's toes do not bend
+_STRAY_PERCENT = 0.1
 _FAR_MM = 32000
 
 # The columns of a point: its position in metres, its normal, when it was seen from the frame's time, and from 0 to 1
@@ -51,25 +53,28 @@ class Observation(NamedTuple):
     grids: DepthGrids
 
 
-def observe(views: list[View], time_s: float, floor_m: float) -> Observation:
+def observe(views: list[View], time_s: float, floor_m: float | None) -> Observation:
+    """If the sensors show no floor, it is taken to be at z = 0, or under the lowest points if they are lower."""
     poses = np.array([view.sensor.world_from_sensor for view in views], np.float64)
     delays_s = np.array([view.time_s - time_s for view in views], np.float64)
-    grids, points, layouts, start = [], [], [], 0
-    for view, pose, delay_s in zip(views, poses, delays_s, strict=True):
-        sensor = view.sensor
-        stride = max(1, round(sensor.fx * _SAMPLE_ANGLE))
-        grid = _grid(view.depth, view.limit, view.mask is not None, 1000 * sensor.depth_scale, stride)
-        noise_m = float(view.noise_at_one_metre_m)
-        points.append(_points(grid, view.depth, sensor.rays, sensor.depth_scale, pose, stride, noise_m, delay_s))
-        grids.append(grid.reshape(-1))
-        layouts.append((start, *grid.shape, stride))
-        start += grid.size
+    grids, points, strides = zip(*in_parallel(lambda view: _sampled(view, time_s), views), strict=True)
+    starts = np.cumsum([0, *(grid.size for grid in grids)])
+    layouts = [(start, *grid.shape, stride) for start, grid, stride in zip(starts[:-1], grids, strides, strict=True)]
     lenses = np.array([view.sensor.lens for view in views])
-    return Observation(
-        time_s,
-        np.concatenate(points),
-        DepthGrids(np.concatenate(grids), np.array(layouts), lenses, poses, delays_s, floor_m),
+    joined = np.concatenate(points)
+    if floor_m is None:
+        floor_m = float(np.percentile(np.append(joined[:, 2], 0), _STRAY_PERCENT).clip(max=0))
+    depth_grids = DepthGrids(
+        np.concatenate(grids, axis=None), np.array(layouts), lenses, poses, delays_s, floor_m - _SOLE_SINKS_M
     )
+    return Observation(time_s, joined, depth_grids)
+
+
+def _sampled(view: View, time_s: float) -> tuple[np.ndarray, np.ndarray, int]:
+    sensor, delay_s, noise_m = view.sensor, float(view.time_s - time_s), float(view.noise_at_one_metre_m)
+    stride, pose = max(1, round(sensor.fx * _SAMPLE_ANGLE)), np.ascontiguousarray(sensor.world_from_sensor, np.float64)
+    grid = _grid(view.depth, view.limit, view.mask is not None, 1000 * sensor.depth_scale, stride)
+    return grid, _points(grid, view.depth, sensor.rays, sensor.depth_scale, pose, stride, noise_m, delay_s), stride
 
 
 @kernel
@@ -108,7 +113,7 @@ def _points(
             v, u = row * stride, column * stride
             here = int(np.int64(depth[v, u]))
             noise_m = noise_at_one_metre_m * (here * depth_scale) ** 2
-            step = max(1, stride // 3) * (2 if noise_m > _NOISY_M else 1)
+            step = max(1, stride // 4) * (2 if noise_m > _NOISY_M else 1)
             if min(v, u) < 2 * step or v >= height - 2 * step or u >= width - 2 * step:
                 continue
             reach = np.int32((_SAME_SURFACE_M + _NOISES_ON_SURFACE * noise_m) / depth_scale)

@@ -35,9 +35,9 @@ class BodyLearner:
     def learn(self, fit: Fit, quality: float = 1.0) -> np.ndarray:
         """Improve the body from a fit of it. Returns the step (69,) that brings that pose along with the change."""
         body, bones, mesh, model = self.body, fit.posed.bones, topology(), shape_model()
-        vertices, gaps, weights = fit.rows(_REACH_M, UNKNOWN_HAIR_TRUST)
-        clearness = fit.clearness[mesh.patches[fit.pairs.vertices]]
-        weights[: len(clearness)] *= clearness
+        clearness = fit.clearness[mesh.patches[fit.pairs.vertices]].astype(np.float32)
+        of_points = (*fit.pairs, fit.weights(_REACH_M, UNKNOWN_HAIR_TRUST) * clearness)
+        vertices, gaps, weights = map(np.concatenate, zip(of_points, fit.free_space_rows(), strict=True))
         rows = _jacobian(
             fit.posed.vertices, vertices, gaps, mesh.bones, mesh.weights, model.by_point, body.detail_m, *bones[1:]
         )

@@ -1,0 +1,51 @@
+"""Poses that reach given joint positions, with no depth."""
+
+import numpy as np
+
+from voxcap.body import armature as arm
+from voxcap.body.joint_limits import HIGHEST_RAD, LOWEST_RAD
+from voxcap.body.kinematics import BONE_COUNT, Pose, angles_of
+from voxcap.body.personal import PersonalBody, PosedBody
+from voxcap.motion import joints as j
+from voxcap.motion.bones import bone_rotations
+from voxcap.tracking.fit import solver
+from voxcap.tracking.fit.pose_fit import Springs, Targets, stepped
+
+_RIGID = 1e8  # a stiffness
+
+
+def fit_joints(body: PersonalBody, pose: Pose, targets: Targets, steps: int, springs: Springs | None = None) -> Pose:
+    """Inverse kinematics. With no `springs`, the usual angles settle what the targets leave open."""
+    for _ in range(steps):
+        pose = stepped(pose, body.bones(pose), solver.no_measurements(), springs, targets, float(springs is None))
+    return pose
+
+
+def pose_through(body: PersonalBody, targets: Targets) -> Pose:
+    """A pose near these joints, from nothing. None of them may be missing."""
+    world = _rotations(targets.joints_m)
+    angles_rad = angles_of(arm.local_rotations(world))
+    angles_rad[arm.LUMBAR : arm.CHEST + 1] = angles_rad[arm.THORAX] / 3
+    angles_rad[arm.NECK : arm.HEAD + 1] = 0
+    pose = Pose(targets.joints_m[j.PELVIS].copy(), world[arm.PELVIS], angles_rad.clip(LOWEST_RAD, HIGHEST_RAD))
+    return fit_joints(body, pose, targets, 5)
+
+
+def limbs_through(body: PersonalBody, posed: PosedBody, bones: list[int], targets: Targets) -> Pose:
+    """The same pose, with these bones alone turned afresh to reach the targets."""
+    world, pose = posed.bones.world_from_bone.copy(), posed.pose
+    world[bones] = _rotations(targets.joints_m)[bones]
+    angles_rad, stiffness = pose.angles_rad.copy(), np.full((BONE_COUNT + 1, 3), _RIGID)
+    angles_rad[bones], stiffness[bones] = angles_of(arm.local_rotations(world)).clip(LOWEST_RAD, HIGHEST_RAD)[bones], 0
+    pose = pose._replace(angles_rad=angles_rad)
+    for _ in range(3):
+        pose = stepped(pose, body.bones(pose), solver.no_measurements(), Springs(pose, stiffness.ravel()), targets, 1.0)
+    return pose
+
+
+def _rotations(joints_m: np.ndarray) -> np.ndarray:
+    """(22, 3, 3) from positions alone. Proposed hands are too rough to turn a wrist by."""
+    world = np.nan_to_num(bone_rotations(joints_m[None])[0])[arm.BONE_JOINTS]
+    world[arm.both_sides(arm.HAND, arm.FINGERS)] = world[arm.both_sides(arm.FOREARM, arm.FOREARM)]
+    world[~world.any(axis=(1, 2))] = np.eye(3)
+    return world
