@@ -1,7 +1,8 @@
 """How fast tracking is. Run it on a quiet machine.
 
-    python benchmarks/speed.py TAKE [stages] [command] [scaling] [peers] [--mediapipe-python PYTHON]
+    python benchmarks/speed.py [--take TAKE] [stages] [command] [scaling] [room] [peers] [--mediapipe-python PYTHON]
 
+Without a take, it simulates one.
 `peers` needs the `refine` extra. MediaPipe 0.10.14 bundles its pose model but wants its own environment.
 """
 
@@ -22,28 +23,32 @@ import speed_peers
 
 from voxcap import Tracker, open_take
 from voxcap.fusion.foreground import Foreground
-from voxcap.fusion.segmentation import Segmenter, Segments
-from voxcap.pose import hypothesis
-from voxcap.pose.forest_query import ForestQuery
 from voxcap.simulation.takes import Scene, SimulatedTake
-from voxcap.tracking import person, tracker
+from voxcap.tracking import frame, people, person, tracker
 
+# No stage calls another, so they add up.
 STAGES = {
     "foreground": [(Foreground, "views")],
-    "sharing out among people": [(Segmenter, "split")],
-    "carving": [(Segments, "body")],
-    "packing and sampling voxels": [(ForestQuery, "__init__")],
-    "paths through the body": [(ForestQuery, "roots")],
-    "three forests": [(ForestQuery, "labels"), (ForestQuery, "facing"), (ForestQuery, "vote_strength")],
-    "mean shift": [(hypothesis, "vote_modes")],
-    "choosing limbs and fitting": [(person, "choose_joints"), (person, "fit_skeleton")],
-    "smoothing, limits and rotations": [(tracker.Tracker, "_skeleton")],
+    "surface points and normals": [(frame, "observe")],
+    "fitting the pose": [(person.Person, "fit")],
+    "checks by the forests, and of the head": [
+        (frame.Frame, "query"),
+        (person.Person, "_checked"),
+        (person, "with_best_head"),
+    ],
+    "learning the body": [(person.Person, "_learn")],
+    "finding people": [(people.Search, "people_in")],
+    "smoothing and planting feet": [(tracker.CausalSmoother, "update")],
 }
 
 
-def frame_times_ms(rig, background, frame_sets):
+def ready_tracker(rig, background):
     live = Tracker(rig, background=background)
     live.warm_up()
+    return live
+
+
+def frame_times_ms(live, frame_sets):
     times_ms = []
     for frames in frame_sets:
         start = time.perf_counter()
@@ -54,9 +59,6 @@ def frame_times_ms(rig, background, frame_sets):
 
 def stages(take):
     frame_sets, spent_s, originals = list(take), defaultdict(float), []
-    times_ms = np.concatenate([frame_times_ms(take.rig, take.background(), frame_sets) for _ in range(3)])
-    print(f"\nA frame, decoding aside: mean {times_ms.mean():.1f} ms ({1000 / times_ms.mean():.0f} fps), ", end="")
-    print(f"median {np.median(times_ms):.1f}, 99th percentile {np.percentile(times_ms, 99):.1f}\n")
 
     def timed(function, stage):
         @functools.wraps(function)
@@ -68,20 +70,21 @@ def stages(take):
 
         return wrapper
 
-    live = Tracker(take.rig, background=take.background())
+    live = ready_tracker(take.rig, take.background())
     for stage, places in STAGES.items():
         for owner, name in places:
             originals.append((owner, name, getattr(owner, name)))
             setattr(owner, name, timed(getattr(owner, name), stage))
-    update = timed(live.update, "all")
-    for frames in frame_sets:
-        update(frames)
+    times_ms = frame_times_ms(live, frame_sets)
     for original in originals:
         setattr(*original)
-    spent_s["the rest"] = 2 * spent_s["all"] - sum(spent_s.values())
-    print("| Stage | ms |\n|---|---|")
+    spent_s["the rest"] = times_ms.sum() / 1000 - sum(spent_s.values())
+    print("\n| Stage | ms a frame |\n|---|---|")
     for stage in [*STAGES, "the rest"]:
         print(f"| {stage} | {1000 * spent_s[stage] / len(take):.2f} |")
+    print(f"| **all** | **{times_ms.mean():.2f}** |")
+    print(f"Median {np.median(times_ms):.1f} ms, first frame {times_ms[0]:.0f}, slowest other {times_ms[1:].max():.0f}")
+    print(f"Decoding by OpenCV on one thread: {decoding_ms(take):.1f} ms")
 
 
 def looped(take, folder, frames):
@@ -133,25 +136,46 @@ def scaling(_):
     print("\n| Sensors | 1 person | 2 people | 4 people |\n|---|---|---|---|")
     for sensors in (3, 4, 8):
         cells = []
-        for people in (1, 2, 4):
+        for count in (1, 2, 4):
             take = SimulatedTake(
-                Scene(frames=40, people=people, sensors=sensors, postures=("standing", "reaching"), seed=2)
+                Scene(frames=60, people=count, sensors=sensors, postures=("standing", "reaching"), seed=2)
             )
-            mean_ms = frame_times_ms(take.rig, take.background, [frames for frames, _ in take])[1:].mean()
+            mean_ms = frame_times_ms(ready_tracker(take.rig, take.background), [frames for frames, _ in take])[
+                1:
+            ].mean()
             cells.append(f"{mean_ms:.1f} ms ({1000 / mean_ms:.0f} fps)")
         print(f"| {sensors} | {' | '.join(cells)} |", flush=True)
 
 
+def room(_):
+    """One frame of a furnished room with walls in view, a dark floor, and no empty-room frames."""
+    times_s = []
+    for seed in range(5):
+        scene = Scene(frames=1, sensors=10, furniture=3, cramped=True, dark_floor=True, foreground="none", seed=seed)
+        take = SimulatedTake(scene)
+        frames, _ = take.shot(0)
+        ready_tracker(take.rig, None)
+        start = time.perf_counter()
+        found = Tracker(take.rig).update(frames)
+        times_s.append(f"{time.perf_counter() - start:.2f} s ({len(found)} found)")
+    print("\nA single frame of one person in a raw 10-sensor room:", ", ".join(times_s))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("take", type=Path)
+    parser.add_argument("--take", type=Path)
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--mediapipe-python")
     args = parser.parse_args()
     peers = functools.partial(speed_peers.compare, mediapipe_python=args.mediapipe_python)
-    parts = {"stages": stages, "command": command, "scaling": scaling, "peers": peers}
-    for name in args.parts or parts:
-        parts[name](open_take(args.take))
+    parts = {"stages": stages, "command": command, "scaling": scaling, "room": room, "peers": peers}
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        if not args.take:
+            SimulatedTake(Scene(seed=2)).write(Path(scratch) / "take")
+        for name in args.parts or parts:
+            parts[name](open_take(args.take or Path(scratch) / "take"))
 
 
 if __name__ == "__main__":

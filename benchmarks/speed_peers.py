@@ -1,4 +1,4 @@
-"""Voxcap's carving and forest beside other libraries' nearest equivalents. Run through speed.py."""
+"""Voxcap's carving, forest and fit beside other libraries' nearest equivalents. Run through speed.py."""
 
 import subprocess
 import tempfile
@@ -13,6 +13,8 @@ from voxcap import Tracker, load_model
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.segmentation import Segmenter
 from voxcap.pose.forest import walk
+from voxcap.tracking.evidence import evidence_for
+from voxcap.tracking.fit.pose_fit import FROM_NEARBY, fit_pose
 
 MEDIAPIPE_SCRIPT = """
 import sys, time, numpy, mediapipe
@@ -58,6 +60,17 @@ def open3d_carving_ms(take, frames, body):
     return median_ms(carve, 3)
 
 
+def open3d_icp_ms(points, vertices):
+    """One point-to-plane step onto the same mesh. It is rigid, so it finds 6 values where the body's step finds 69."""
+    import open3d
+
+    icp, vectors = open3d.pipelines.registration, open3d.utility.Vector3dVector
+    source, target = (open3d.geometry.PointCloud(vectors(each[:, :3].astype(float))) for each in (points, vertices))
+    target.normals = vectors(vertices[:, 3:].astype(float))
+    method, one_step = icp.TransformationEstimationPointToPlane(), icp.ICPConvergenceCriteria(max_iteration=1)
+    return median_ms(lambda: icp.registration_icp(source, target, 0.03, np.eye(4), method, one_step), 100)
+
+
 def scikit_learn_ms(forest, voxel_count):
     """As many trees, leaves and classes. Its features come ready-made, where ours are read from the voxels."""
     rng, leaves = np.random.default_rng(0), len(forest.leaves) // len(forest.roots)
@@ -87,9 +100,8 @@ def compare(take, mediapipe_python):
     segments = Segmenter(foreground.volume).split(foreground.views(frames))
     tracker = Tracker(take.rig, background=take.background())
     tracker.update(frames)
-    (person,) = tracker._measured
-    forest, query = load_model().parts, person.query
-    asked = query.asked(person.hypothesis.probe, person.hypothesis.roots, query.sample)
+    ((_, query, hypothesis),) = tracker._people.hypotheses(tracker._stream.last)
+    forest, asked = load_model().parts, query.asked(hypothesis.probe, hypothesis.roots, query.sample)
 
     print("\n| Job | Voxcap | Peer |\n|---|---|---|")
     ours_ms = median_ms(lambda: segments.body(segments.unclaimed[0]), 30)
@@ -98,6 +110,11 @@ def compare(take, mediapipe_python):
     ours_ms = median_ms(lambda: forest.probabilities(walk(forest.nodes, forest.roots, *asked)), 30)
     theirs_ms = scikit_learn_ms(forest, len(query.sample))
     print(f"| {len(query.sample):,} voxels through the forest | {ours_ms:.1f} ms | scikit-learn: {theirs_ms:.1f} ms |")
+    (person,) = tracker._people.present.values()
+    evidence = evidence_for(tracker._stream.last.observation, person.last.joints_m, person.tight_m)
+    ours_ms = median_ms(lambda: fit_pose(person.body, person.last.pose, evidence, FROM_NEARBY[:1]), 100)
+    theirs_ms = open3d_icp_ms(evidence.points, person.body.posed(person.last.pose).vertices)
+    print(f"| One fitting step, {len(evidence.points):,} points | {ours_ms:.2f} ms | Open3D ICP: {theirs_ms:.2f} ms |")
     if mediapipe_python:
         frame_sets, tracker = (
             [take[i] for i in range(min(60, len(take)))],
