@@ -145,7 +145,7 @@ class Walk:
         feet, highest_m = [self._foot(side, time_s) for side in arm.SIDES], []
         for side, (ankle_m, _) in zip(arm.SIDES, feet, strict=True):
             leg_m = leg_lengths_m(self._figure, side).sum() * (_STRAIGHTEST - _CROUCH_PER_STOOP * gait.stoop)
-            highest_m.append(person.highest_pelvis_m(side, ankle_m, leg_m))
+            highest_m.append(person.highest_pelvis_m(side, ankle_m, leg_m**2))
         person.pelvis_m[2] = -_HANDOVER_M * logsumexp(-np.array(highest_m) / _HANDOVER_M)
         for side, foot in zip(arm.SIDES, feet, strict=True):
             person.plant(side, *foot)
@@ -195,8 +195,8 @@ class Stance:
         person, highest_m = Placement(self._figure, pose, np.array([*above_m, 0.0])), []
         for side, ankle_m in zip(arm.SIDES, self._ankles_m, strict=True):
             thigh_m, shin_m = leg_lengths_m(self._figure, side)
-            span_m = np.sqrt(thigh_m**2 + shin_m**2 + 2 * thigh_m * shin_m * np.cos(np.radians(knee)))
-            highest_m.append(person.highest_pelvis_m(side, ankle_m, span_m))
+            squared_span_m2 = thigh_m**2 + shin_m**2 + 2 * thigh_m * shin_m * np.cos(np.radians(knee))
+            highest_m.append(person.highest_pelvis_m(side, ankle_m, squared_span_m2))
         return self.with_pelvis_at(pose, np.array([*above_m, min(highest_m)]), hyperextended=knee < 0)
 
     def with_pelvis_at(self, pose: np.ndarray, pelvis_m: np.ndarray, hyperextended: bool = False) -> Placement:

@@ -98,7 +98,7 @@ def _with_ankles_at(person: Placement, ankles_m: np.ndarray) -> Placement:
     world = arm.world_rotations(person.pose)
     for side, ankle_m in zip(arm.SIDES, ankles_m, strict=True):
         if ankle_m[2] < person.pelvis_m[2] - 0.7 * (leg_m := leg_lengths_m(person.figure, side).sum()):  # not a kick
-            person.pelvis_m[2] = min(person.pelvis_m[2], person.highest_pelvis_m(side, ankle_m, leg_m))
+            person.pelvis_m[2] = min(person.pelvis_m[2], person.highest_pelvis_m(side, ankle_m, leg_m**2))
     for side, ankle_m in zip(arm.SIDES, ankles_m, strict=True):
         person.plant(side, ankle_m, world[arm.FOOT + side], knee_axis=world[arm.THIGH + side, :, 0])
     return person

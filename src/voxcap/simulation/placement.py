@@ -44,12 +44,12 @@ class Placement:
         """Put a wrist there, or as near as the arm goes."""
         postures.reach(self.pose, self.landmarks_m(), side, wrist_m, np.array(_ELBOW_OUT_AND_DOWN))
 
-    def highest_pelvis_m(self, side: int, ankle_m: np.ndarray, span_m: float) -> float:
-        """The pelvis's height at which that hip is `span_m` from an ankle there."""
+    def highest_pelvis_m(self, side: int, ankle_m: np.ndarray, squared_span_m2: float) -> float:
+        """The pelvis's height at which that hip is so far from an ankle there."""
         from_hip_m = (
             ankle_m - self.pelvis_m * [1, 1, 0] - self.pose[arm.PELVIS] @ self.figure.landmarks_m[arm.THIGH + side]
         )
-        return from_hip_m[2] + np.sqrt(max(span_m**2 - from_hip_m[:2] @ from_hip_m[:2], 0))
+        return from_hip_m[2] + np.sqrt(max(squared_span_m2 - from_hip_m[:2] @ from_hip_m[:2], 0))
 
     def plant(
         self,

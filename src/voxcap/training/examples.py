@@ -14,7 +14,7 @@ from voxcap.fusion.segmentation import Segmenter, Segments
 from voxcap.motion.joints import MIRRORED
 from voxcap.pose.features import sample_voxels
 from voxcap.pose.parts import OTHER
-from voxcap.tracking.people import anchor_balls
+from voxcap.tracking.frame import anchor_balls
 from voxcap.training.labels import MIRRORED_PARTS, label_voxels
 
 _CHUNK_KIND, _CHUNK_VERSION, _MAX_CHUNK_BYTES = "training chunk", 1, 2_000_000_000

@@ -17,7 +17,7 @@ from voxcap.pose.parts import OTHER
 from voxcap.progress import progress
 from voxcap.simulation.clips import clip_files, read_clip, varied_poses
 from voxcap.simulation.stills import Still, random_stills
-from voxcap.tracking.people import anchor_balls
+from voxcap.tracking.frame import anchor_balls
 from voxcap.training.examples import Example, body_of, labelled_example, write_chunk
 from voxcap.training.job_runner import Job, JobRunner, fingerprint
 

@@ -10,7 +10,7 @@ from voxcap.capture.frames import FrameSet
 from voxcap.fusion.body import CELL_M
 from voxcap.fusion.foreground import Foreground, View
 from voxcap.fusion.segmentation import Segmenter
-from voxcap.tracking.people import anchor_balls
+from voxcap.tracking.frame import anchor_balls
 
 PIXEL_M = 0.015  # at the person's distance
 BACKGROUND_MM = 30_000
