@@ -157,9 +157,12 @@ def measure(folder, args):
 
     rate = 1 / sources[0].period_s
     print(f"{folder.name}: {run.sensors} sensors at {rate:.0f} fps for {args.minutes:g} minutes")
-    print(f"frames due      {run.seconds * rate:,.0f}")
+    # The report sees only gaps between tracked frames, so it would miss a stall that lasts to the end.
+    due = max(round(run.seconds * rate), report.tracked + report.dropped)
+    dropped = due - report.tracked
+    print(f"frames due      {due:,}")
     print(f"tracked         {report.tracked:,}")
-    print(f"dropped         {report.dropped:,} ({report.dropped_share:.2%})")
+    print(f"dropped         {dropped:,} ({dropped / due:.2%})")
     print("latency ms     ", ", ".join(f"p{p:g} {report.latency_ms(p):.1f}" for p in (50, 90, 99, 99.9, 100)))
     print(f"viewer updates  {run.voxel_updates:,}")
     print("memory MB      ", " ".join(f"{size:.0f}" for size in run.memory_mb), "(each tenth of the run)")
@@ -171,7 +174,7 @@ def measure(folder, args):
             f"{part + ' outage':<16}{run.counts[part]:,} frames, {whole:.1%} with all sensors, {people:.1%} with joints"
         )
     latency = "".join(f"{report.latency_ms(percentile):>9.0f}" for percentile in (50, 99))
-    return f"{folder.name:<20}{run.sensors:>8}{report.dropped_share:>9.2%}{latency}{stolen_ticks / all_ticks:>12.1%}"
+    return f"{folder.name:<20}{run.sensors:>8}{dropped / due:>9.2%}{latency}{stolen_ticks / all_ticks:>12.1%}"
 
 
 def main():
