@@ -15,8 +15,10 @@ from voxcap.calibration.depth.surfaces import OrientedPoints
 from voxcap.calibration.poses import make_pose, poses_of, transform, with_poses
 from voxcap.capture.takes.calibration_frames import read_scenes
 from voxcap.capture.takes.take import open_take
+from voxcap.fusion.foreground import Foreground
 from voxcap.simulation import studio
 from voxcap.simulation.board_takes import write_person_take
+from voxcap.simulation.takes import Scene, SimulatedTake
 from voxcap.tracking.sensor_watch import SensorWatch
 
 TRUE = small_ring(3, 5)
@@ -62,6 +64,12 @@ def test_noise_is_told_from_a_bodys_curvature(noise_m):
 def test_noise_is_not_taken_for_a_knock_nor_hides_one(scenes):
     assert list(named(TRUE, scenes)) == [None] * FRAMES
     assert list(named(knocked_rig(), scenes)).count("cam1") >= FRAMES - 2
+
+
+def test_a_stereo_sensor_is_not_said_to_have_crept_closer():
+    take = SimulatedTake(Scene(frames=12, sensors=3, sensor_kind="stereo", seed=363))
+    foreground = Foreground(take.rig, take.background)
+    assert [disagreeing_sensor(take.rig, foreground.people_points(frames)) for frames, _ in take] == [None] * 12
 
 
 def test_noise_alone_does_not_make_a_calibration_poor(scenes):
