@@ -10,11 +10,14 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from voxcap.capture.live.grouping import LiveFrame
 from voxcap.capture.live.report import LiveReport
 from voxcap.capture.live.streams import SensorStreams
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.source import Source
+from voxcap.capture.takes.take import open_take
 from voxcap.capture.takes.take_writer import check_new_take
 from voxcap.cli.record import start_recording
 from voxcap.cli.sensor_options import Background, add_sensor_arguments, choose_sources, record_empty_room, stop_request
@@ -31,6 +34,7 @@ from voxcap.viewer.browser_scene import DEFAULT_PORT, BrowserScene
 from voxcap.viewer.live_view import LiveView
 
 Output = Callable[[LiveFrame, Sequence[Skeleton]], None]
+_BRIEF_REPLAY_S = 1.5  # it could be over before a search in the background has found anyone
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,6 +82,7 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
     model = load_model(args.model)
     avatars = None if args.vmc is None else VmcSender(*args.vmc)
     log.info("Getting ready. The first run on a computer takes a minute or two.")
+    is_brief = args.replay is not None and np.ptp(open_take(args.replay).times_s) < _BRIEF_REPLAY_S
     warm_up(model)  # before anyone is asked to leave the area, or to walk in
     with avatars or nullcontext(), _output(args.output) as output, ExitStack() as stack:
         if not args.no_viewer and (scene := _scene(streams, args.port)) is not None:
@@ -86,7 +91,7 @@ def track_live(args: argparse.Namespace, sources: Sequence[Source], background: 
         if background is None:
             background = record_empty_room(streams, args.wait)
         with about(args.rig or args.replay, kind=RigError):
-            tracker = Tracker(streams.rig, background=background, model=model)
+            tracker = Tracker(streams.rig, background=background, model=model, search_in_background=not is_brief)
         stack.enter_context(_few_pauses())
         stopping = stack.enter_context(stop_request())
         stack.callback(lambda: log.info("%s\n%s", streams.delivery.summary(), report.summary()))

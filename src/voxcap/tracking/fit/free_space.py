@@ -1,9 +1,11 @@
 """Looking at the body from each sensor: where it was seen, where it was hidden, and where a sensor saw through it."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from voxcap.body import armature as arm
 from voxcap.body.topology import topology
 from voxcap.calibration.sensor import pixel_of
 from voxcap.compiled import kernel
@@ -11,6 +13,7 @@ from voxcap.tracking.fit.observation import DepthGrids
 
 _SEARCH_CELLS = 7
 _LONE_DISSENT, _LONE_DISSENT_SHARE = 1.5, 0.15  # times the next sensor's patches, plus this share of all
+_HAND_SLACK_M = (0.02, 0.04)  # of a palm and of fingers, which sensors lose and the mesh cannot spread or close
 _OUTLINE_CELLS = 0.5  # an outline may lie this far beyond the last sample inside it
 _LEAST_FACING = 0.2  # a cosine: beyond it a sensor cannot be expected to have read the patch
 _INSET_M = 0.006  # outlines are ragged, so a patch is tested a little under the skin
@@ -37,7 +40,14 @@ def visibility(
 ) -> Visibility:
     centres = topology().centres
     speeds = np.zeros((len(centres), 3), np.float32) if velocities_m_s is None else velocities_m_s[centres]
-    return Visibility(*_look(vertices[centres], speeds, *grids, tolerance_m, _SPIRAL))
+    return Visibility(*_look(vertices[centres], speeds, *grids, tolerance_m, _slack_m(), _SPIRAL))
+
+
+@cache
+def _slack_m() -> np.ndarray:
+    slack_m = np.zeros(len(arm.BONES))
+    slack_m[arm.both_sides(arm.HAND, arm.FINGERS)] = _HAND_SLACK_M * 2
+    return slack_m[topology().bones[topology().centres, 0]]
 
 
 @kernel
@@ -51,6 +61,7 @@ def _look(
     delays_s: np.ndarray,
     floor_m: float,
     tolerance_m: float,
+    slack_m: np.ndarray,
     spiral: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     is_seen, at = np.zeros(len(centres), np.bool_), np.empty(3)
@@ -96,10 +107,10 @@ def _look(
     for patch in range(len(centres)):
         worst_m = escapes_m[patch, 2] = max(floor_m - centres[patch, 2], 0.0)
         for sensor in range(len(counts)):
-            if ways_m[sensor, patch, 3] > worst_m and counts[sensor] <= limit:
-                worst_m = ways_m[sensor, patch, 3]
+            if ways_m[sensor, patch, 3] - slack_m[patch] > worst_m and counts[sensor] <= limit:
+                worst_m = ways_m[sensor, patch, 3] - slack_m[patch]
                 for a in range(3):
-                    escapes_m[patch, a] = ways_m[sensor, patch, a]
+                    escapes_m[patch, a] = ways_m[sensor, patch, a] * worst_m / ways_m[sensor, patch, 3]
     return is_seen, escapes_m
 
 

@@ -14,7 +14,7 @@ from voxcap.compiled import kernel
 from voxcap.tracking.fit import solver
 from voxcap.tracking.fit.free_space import Visibility, visibility
 from voxcap.tracking.fit.matching import Pairs, at_frame_time, pair, pair_misfits, pair_weights
-from voxcap.tracking.fit.observation import DepthGrids
+from voxcap.tracking.fit.observation import FLATNESS, DepthGrids
 
 POINT_COUNT = 2000
 # Neighbouring points err together, through cloth and calibration, so each counts for less than its noise suggests.
@@ -32,7 +32,8 @@ _UNEVEN_S = 0.002  # images further apart in time than this are not taken as one
 # Hair may have any shape, so until that is learned the face says how the head is turned.
 UNKNOWN_HAIR_TRUST, _KNOWN_HAIR_TRUST = 0.1, 0.6
 _TRUNK_ROUNDNESS = 0.7  # a back can be flat
-_CLUTTER_REACH_M, _CLUTTERED = 0.15, 0.15  # the second is a mean misfit, beyond that of the body's typical patch
+_CLUTTER_REACH_M, _CLUTTERED = 0.15, 0.12  # the second is a mean misfit, beyond that of the body's typical patch
+_OWN_SURFACE_M = 0.06  # nearer points may be the person's own, on a body that is not yet learned
 _LEAST_CLEARNESS = 0.03
 _ALL_CLEAR = np.ones(PATCH_COUNT)
 _JOINT_CARRIERS = arm.LANDMARK_BONES[arm.JOINT_LANDMARKS]
@@ -109,9 +110,9 @@ class Fit:
         """(P,) near 0 for a patch with many unexplained points round it, as under a skirt or against a wheel."""
         patches, gaps_m = topology().patches[self.pairs.vertices], self.pairs.gaps[:, 3]
         is_near = (abs(gaps_m) < _CLUTTER_REACH_M) * (1 - shape_model().hairiness[self.pairs.vertices])
-        sums = np.array(
-            [np.bincount(patches, each, PATCH_COUNT) for each in (self.misfits * is_near, is_near)], np.float32
-        )
+        is_near *= 1 - self.evidence.points[:, FLATNESS]  # those are known for what they are
+        is_stray = self.misfits * is_near * np.minimum(abs(gaps_m) / _OWN_SURFACE_M, 1)
+        sums = np.array([np.bincount(patches, each, PATCH_COUNT) for each in (is_stray, is_near)], np.float32)
         misfits, counts = np.einsum("ik,pk->ip", sums, patch_neighbourhoods())
         misfits = misfits / (counts + 1)
         excess = np.maximum(misfits - np.partition(misfits, PATCH_COUNT // 2)[PATCH_COUNT // 2], 0)

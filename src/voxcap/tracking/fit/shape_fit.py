@@ -13,7 +13,9 @@ from voxcap.compiled import kernel
 from voxcap.tracking.fit import solver
 from voxcap.tracking.fit.pose_fit import POINT_SPREAD_M, UNKNOWN_HAIR_TRUST, Fit
 
-_INDEPENDENT_FRAMES = 0.4  # frames share the same clothes and calibration, so however many there are count as this
+# Frames share the same clothes and calibration, so however many there are, they count as little more than one.
+_FIRST_WEIGHT, _WEIGHT_PER_FRAME, _MOST_WEIGHT = 0.4, 0.04, 1.3
+_RAMP_FRAMES = 20
 _REACH_M = 0.04
 _USUAL_POSE_WEIGHT = 4.0  # a shape that needs an unusual pose in every frame is the wrong shape
 _DETAIL_PRIOR_POINTS = 0.15  # a vertex's offset is halved if it gets this many points a frame
@@ -52,12 +54,13 @@ class BodyLearner:
 
         # Early frames were paired with a poor body, so later ones outweigh them.
         self.frames += 1
-        weight = quality * min(self.frames, 20) ** 2
+        weight = quality * min(self.frames, _RAMP_FRAMES) ** 2
         self._weight += weight
         share = weight / self._weight
         self._system += share * (system - self._system)
-        matrix = _INDEPENDENT_FRAMES * self._system[:, :-1] + np.diag(model.spreads**-2)
-        right = self._usual / model.spreads**2 - _INDEPENDENT_FRAMES * self._system[:, -1]
+        total = min(_FIRST_WEIGHT + _WEIGHT_PER_FRAME * (self.frames - 1), _MOST_WEIGHT) * self._system
+        matrix = total[:, :-1] + np.diag(model.spreads**-2)
+        right = self._usual / model.spreads**2 - total[:, -1]
         values = solver.solve(matrix, right[None])[0]
         change = np.append(values - body.values, 1)
         pose_step = -change @ follows

@@ -18,6 +18,14 @@ _EXPLAINED = 0.5  # a misfit
 _SEEN_BY_CHANCE, _SEEN_ENOUGH = 0.06, 0.36
 _INTRUDING_BY_CHANCE, _INTRUDING_TOO_MUCH = 0.06, 0.4
 _CLEAR_ENOUGH = 0.4
+# A joint of the trunk is known if the parts on both sides of it are, as when a chair or a coat hides the hips.
+_BETWEEN = (
+    (j.PELVIS, j.SPINE, [j.LEFT_KNEE, j.RIGHT_KNEE]),
+    (j.LEFT_HIP, j.PELVIS, [j.LEFT_KNEE]),
+    (j.RIGHT_HIP, j.PELVIS, [j.RIGHT_KNEE]),
+    (j.NECK, j.SPINE, [j.LEFT_SHOULDER, j.RIGHT_SHOULDER]),
+)
+_BETWEEN_SHARE = 0.85
 _SURER_THAN_PARENT = 0.45  # a hand that lies on something is no proof of an arm that does not
 
 
@@ -36,6 +44,8 @@ class Support(NamedTuple):
         confidence = (
             seen.clip(0, 1) * clear.clip(0, 1) * (0.8 + 0.2 * self.seen) * np.minimum(self.clearness / _CLEAR_ENOUGH, 1)
         )
+        for joint, above, below in _BETWEEN:
+            confidence[joint] = max(confidence[joint], _BETWEEN_SHARE * min(confidence[above], confidence[below].max()))
         return np.minimum(confidence, _SURER_THAN_PARENT + np.where(_IS_OUTER, confidence[j.PARENTS], 1))
 
 

@@ -1,0 +1,132 @@
+import threading
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scenes import SCORED, errors_m, nearest, shots, simulated
+from scipy.spatial.transform import Rotation
+
+from voxcap import Tracker, open_take, track_take
+from voxcap.motion import joints as j
+from voxcap.pose.body_frame import bone_lengths
+from voxcap.tracking import newcomers, people, person
+
+ADULT = {"frames": 8, "build": "adult", "outfit": "trousers"}
+WALK = {**ADULT, "frames": 30, "activity": "walk", "seed": 4}
+
+
+def tracker_for(scene, **options):
+    return Tracker(simulated(**scene).rig, background=simulated(**scene).background, **options)
+
+
+@cache
+def tracked(**scene):
+    tracker = tracker_for(scene)
+    return [(tracker.update(frames), truth) for frames, truth in shots(**scene)]
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        *({"activity": name} for name in ("side-by-side", "hold", "wheelchair", "crutches", "box", "chair")),
+        {"activity": "stoop", "layout": "ceiling"},
+        {"activity": "stand", "straps": True, "dark_floor": True, "cramped": True, "foreground": "none"},
+    ],
+    ids=lambda scene: scene["activity"],
+)
+def test_everyone_keeps_their_own_limbs_and_what_is_wrong_is_not_sure(scene):
+    skeletons, truth = tracked(**ADULT, **scene, seed=1)[-1]
+    assert len(skeletons) == len(truth)
+    for true in truth:
+        found = nearest(skeletons, true)
+        assert (errors_m(found, true) < 0.1).mean() > 0.8
+        assert (found.confidence[SCORED][errors_m(found, true) > 0.15] < 0.5).all()
+
+
+def test_rotations_are_measured_and_the_mesh_stands_on_the_floor():
+    (found,), (true,) = tracked(**WALK)[-1]
+    errors_rad = Rotation.from_matrix(found.world_from_bone @ true.world_from_bone.swapaxes(1, 2)).magnitude()
+    assert np.degrees(errors_rad[[j.PELVIS, j.SPINE, j.HEAD, j.LEFT_ANKLE, j.RIGHT_ANKLE, j.LEFT_KNEE]]).max() < 15
+    assert abs(found.mesh.posed(found.positions_m, found.world_from_bone)[:, 2].min()) < 0.03
+
+
+def test_each_image_is_taken_at_its_own_time():
+    scene, errors = {**WALK, "frames": 12, "unsynchronised": True}, []
+    for times_known in (True, False):
+        tracker = tracker_for(scene)
+        found = [tracker.update(f if times_known else replace(f, image_times_s={})) for f, _ in shots(**scene)]
+        errors.append(
+            np.mean([errors_m(each, true) for (each,), (_, (true,)) in zip(found, shots(**scene), strict=True)][4:])
+        )
+    assert errors[0] < min(errors[1], 0.025)
+
+
+def test_the_forests_rest_while_the_fit_agrees_and_looking_at_voxels_changes_nothing(monkeypatch):
+    expected, calls, checked = tracked(**WALK), [], person.Person._checked
+    monkeypatch.setattr(person.Person, "_checked", lambda *arguments: calls.append(1) or checked(*arguments))
+    tracker = tracker_for(WALK)
+    for (frames, _), ((alone,), _) in zip(shots(**WALK), expected, strict=True):
+        (found,) = tracker.update(frames)
+        assert len(tracker.labelled_voxels()) == 1
+        np.testing.assert_array_equal(found.positions_m, alone.positions_m)
+    assert 1 <= len(calls) <= 8
+
+
+def test_no_frame_waits_for_a_search_in_the_background(monkeypatch):
+    may_go_on, people_in = threading.Event(), newcomers.Search.people_in
+    monkeypatch.setattr(newcomers.Search, "people_in", lambda *arguments: may_go_on.wait(60) and people_in(*arguments))
+    tracker = tracker_for(WALK, search_in_background=True)
+    assert not any(tracker.update(frames) for frames, _ in shots(**WALK)[:10])
+    may_go_on.set()
+    tracker._people._search.result()
+    frames, (true,) = shots(**WALK)[10]
+    (found,) = tracker.update(frames)
+    assert found.time_s == true.time_s and errors_m(found, true).max() < 0.1
+
+
+def test_a_newcomer_gets_a_body_of_their_own():
+    rig = simulated(**WALK).rig
+    scenes = [
+        {"frames": 4, "sensors": rig, "postures": ("standing",), "foreground": "masks", "seed": seed} for seed in (1, 2)
+    ]
+    tracker, start_s = Tracker(rig), 0.0
+    for scene in scenes:
+        for frames, _ in [(simulated(**scene).shot(0, present=[])), *shots(**scene)]:
+            found = tracker.update(replace(frames, time_s=(start_s := start_s + 1 / 30), image_times_s={}))
+    alone = Tracker(rig)
+    expected = [alone.update(frames) for frames, _ in shots(**scenes[1])][-1]
+    np.testing.assert_allclose(bone_lengths(found[0].positions_m), bone_lengths(expected[0].positions_m), atol=0.005)
+
+
+@pytest.fixture(scope="module")
+def walk_folder(tmp_path_factory):
+    simulated(**WALK).write(folder := tmp_path_factory.mktemp("takes") / "walk")
+    return folder
+
+
+def assert_whole_walk(folder):
+    for skeletons, (_, (true,)) in zip(track_take(open_take(folder)), shots(**WALK), strict=True):
+        assert [found.person for found in skeletons] == [0] and errors_m(skeletons[0], true).max() < 0.1
+
+
+def test_a_recording_has_the_frames_before_someone_was_recognised(walk_folder, monkeypatch):
+    people_in = newcomers.Search.people_in
+    monkeypatch.setattr(
+        newcomers.Search, "people_in", lambda self, group: people_in(self, group) if self._frame.number > 5 else []
+    )
+    assert_whole_walk(walk_folder)
+
+
+def test_a_back_to_front_start_is_mended_from_the_first_frame(walk_folder, monkeypatch):
+    weighed = people._weighed
+
+    def reversed_at_first(newcomer, time_s, known):
+        found = weighed(newcomer, time_s, known)
+        if time_s == shots(**WALK)[0][0].time_s:
+            pose = found.person.last.pose
+            pose.world_from_pelvis[:] = pose.world_from_pelvis @ np.diag([-1.0, -1, 1])
+        return found
+
+    monkeypatch.setattr(people, "_weighed", reversed_at_first)
+    assert_whole_walk(walk_folder)
