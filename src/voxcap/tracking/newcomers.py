@@ -47,6 +47,7 @@ _LEFT_FOR_ANOTHER = 0.3  # the share of a group that one person leaves unexplain
 class Newcomer(NamedTuple):
     """`learner` and `fit` are None for raw tracking."""
 
+    cells: np.ndarray
     query: ForestQuery
     hypothesis: PoseHypothesis
     learner: BodyLearner | None
@@ -142,13 +143,13 @@ class Search:
         return bool(1 - on_body.mean() < _LEFT_FOR_ANOTHER)
 
     def _as_one(self, members: np.ndarray) -> Newcomer | None:
-        query = ForestQuery(self._frame.model, self._segments.body(members))
+        cells, query = self._segments.cells[members], ForestQuery(self._frame.model, self._segments.body(members))
         if not len(query.sample) or not (hypothesis := find_orientation(query)).weights.any():
             return None
         is_lifelike = hypothesis.size > _MIN_SIZE and hypothesis.agreement > _MIN_AGREEMENT
         passes = hypothesis.score > self._needed and (is_lifelike or self._is_plain_scene)
         if self._raw:
-            return Newcomer(query, hypothesis, None, None, hypothesis.score) if passes else None
+            return Newcomer(cells, query, hypothesis, None, None, hypothesis.score) if passes else None
         if hypothesis.score < _WORTH_A_FIT:
             return None
         proposals = Proposals(hypothesis, query.body)
@@ -161,7 +162,7 @@ class Search:
             other_learner, other = started(behind, evidence)
             if other.cost + _POINTS_PER_FRONTNESS * hypothesis.frontness < fit.cost:
                 proposals, learner, fit = behind, other_learner, other
-        fit = settled(proposals, learner, fit)
+        learner, fit = settled(proposals, learner, fit)
         support = support_of(fit)
         plausibility = float(support.confidence.mean() * support.seen.mean() ** 0.25)
         needed = _PLAUSIBLE_IF_CONVINCING if hypothesis.log_odds > CONVINCING else _PLAUSIBLE_IF_PASSED
@@ -169,7 +170,7 @@ class Search:
             return None
         if not _HEIGHTS_M[0] < learner.body.figure.height_m < _HEIGHTS_M[1]:
             return None
-        return Newcomer(query, proposals.hypothesis, learner, fit, plausibility)
+        return Newcomer(cells, query, proposals.hypothesis, learner, fit, plausibility)
 
 
 def overlap(centres: np.ndarray, others: np.ndarray) -> bool:

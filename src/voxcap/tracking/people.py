@@ -18,7 +18,7 @@ from voxcap.tracking.evidence import within
 from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.fit.pose_fit import FROM_NEARBY, Fit, fit_pose
 from voxcap.tracking.follower import Measurement
-from voxcap.tracking.frame import Frame, anchor_balls  # noqa: F401
+from voxcap.tracking.frame import Frame
 from voxcap.tracking.identities import Identities, Sighting
 from voxcap.tracking.newcomers import Newcomer, Search, is_one_trunk, overlap
 from voxcap.tracking.person import Person, hypothesis_for
@@ -36,6 +36,7 @@ class _Found(NamedTuple):
     """Someone whom a search found, the known people in the same place, and whether this fit is better than theirs."""
 
     person: Person
+    cells: np.ndarray
     rivals: list[Person]
     is_better: bool
 
@@ -136,7 +137,7 @@ class People:
                 person.catch_up(observation, [other.last.centres for other in found if other is not person])
 
     def _admit(self, found: list[_Found]) -> None:
-        for person, rivals, is_better in found:
+        for person, cells, rivals, is_better in found:
             if not is_better:
                 for rival in rivals:
                     rival.is_confirmed |= person.is_confirmed and len(rivals) == 1
@@ -145,6 +146,7 @@ class People:
             others = [other for other in self.present.values() if other not in rivals]
             if len(others) >= MAX_PEOPLE or any(overlap(person.last.centres, other.last.centres) for other in others):
                 continue
+            self._segmenter.forget_clutter(cells)
             for number in freed:
                 self.present.pop(number).is_mistake = True
             self.present[min(freed) if freed else self._identities.enter(_sighting(person))] = person
@@ -160,7 +162,7 @@ def _weighed(newcomer: Newcomer, time_s: float, known: dict[Person, tuple[Person
     rivals = [person for person, (_, last) in known.items() if overlap(newcomer.centres, last.centres)]
     costs = [_plain_cost(known[rival][0], known[rival][1].pose, newcomer.fit) for rival in rivals]
     person = Person(newcomer.learner, newcomer.fit, time_s, newcomer.is_beyond_doubt)
-    return _Found(person, rivals, newcomer.fit.cost < _CLEARLY_BETTER * min(costs, default=np.inf))
+    return _Found(person, newcomer.cells, rivals, newcomer.fit.cost < _CLEARLY_BETTER * min(costs, default=np.inf))
 
 
 def _plain_cost(body: PersonalBody, pose: Pose, other: Fit) -> float:

@@ -20,6 +20,9 @@ from voxcap.tracking.limbs import choose_joints
 
 _HEIGHT_AT_SIZE_ONE_M = 1.7
 _MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
+_HEIGHT_STEP, _MOST_HEIGHT_STEPS, _GAIN_TO_RESIZE = 1.06, 3, 15.0
+_AFLOAT_M, _AFLOAT_COST = 0.08, 30.0  # people mostly touch the floor; the cost is in points
+_POINTS_PER_SHAPE_SQUARE = 0.5
 _FIRST_QUALITY = 0.1  # of a frame that has no good body to be judged by yet
 _HALF_SURE_VOTES = 0.0022  # the weight of votes at which a proposal is right half the time
 _PROPOSAL_SPREAD_M = 0.02
@@ -116,21 +119,50 @@ def with_limbs_at(body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_
     return limbs_through(body, fit.posed, bones, Targets(goals_m, np.full(len(goals_m), _PROPOSAL_SPREAD_M**-2)))
 
 
-def started(proposals: Proposals, evidence: Evidence, pose: Pose | None = None) -> tuple[BodyLearner, Fit]:
-    """A new body, fitted in pose and roughly in shape, from the proposals or else from `pose`."""
+def started(proposals: Proposals, evidence: Evidence) -> tuple[BodyLearner, Fit]:
+    """A new body, fitted to the proposals and the depth in pose, and roughly in shape."""
     learner = BodyLearner(_HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size)
-    fit = fit_pose(learner.body, pose, evidence, FROM_AFAR) if pose else proposals.first_fit(learner.body, evidence)
+    return learner, _shaped(learner, proposals.first_fit(learner.body, evidence))
+
+
+def settled(proposals: Proposals, learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
+    """The best that one frame allows: other ways for the limbs, other heights and other turns of the head are tried."""
+    fit = proposals.improved(learner.body, fit, support_of(fit).confidence < DOUBTFUL)
+    learner, fit = _at_best_height(learner, fit)
+    return learner, _relearned(learner, with_best_head(learner.body, fit))
+
+
+def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
+    """A body of the wrong height fits by bending its knees or pointing its toes, and no small step frees it."""
+    angles_rad = fit.posed.pose.angles_rad.copy()
+    angles_rad[arm.both_sides(arm.FOOT)] = 0
+    pose, first = fit.posed.pose._replace(angles_rad=angles_rad), learner
+    for factor in (_HEIGHT_STEP, 1 / _HEIGHT_STEP):
+        for steps in range(1, _MOST_HEIGHT_STEPS + 1):
+            other = BodyLearner(first.body.figure.height_m * factor**steps)
+            tried = _relearned(other, fit_pose(other.body, pose, fit.evidence, FROM_AFAR[1:-1]))
+            if _start_cost(other, tried) > _start_cost(learner, fit) - _GAIN_TO_RESIZE:
+                break
+            learner, fit, pose = other, tried, tried.posed.pose
+        if learner is not first:
+            return learner, _shaped(learner, fit)
+    return learner, fit
+
+
+def _start_cost(learner: BodyLearner, fit: Fit) -> float:
+    return fit.cost + _POINTS_PER_SHAPE_SQUARE * learner.oddness + _AFLOAT_COST * min(_gap_under_m(fit) / _AFLOAT_M, 1)
+
+
+def _gap_under_m(fit: Fit) -> float:
+    return max(float(fit.posed.vertices[:, 2].min()) - fit.evidence.grids.floor_m, 0.0)
+
+
+def _shaped(learner: BodyLearner, fit: Fit) -> Fit:
     for _ in range(_MOST_FIRST_ROUNDS):
         height_m, fit = learner.body.figure.height_m, _relearned(learner, fit)
         if abs(learner.body.figure.height_m - height_m) < _SETTLED_HEIGHT_M:
             break
-    return learner, fit
-
-
-def settled(proposals: Proposals, learner: BodyLearner, fit: Fit) -> Fit:
-    """The best that one frame allows: other ways for the limbs and the head are tried, and the shape is refined."""
-    fit = proposals.improved(learner.body, fit, support_of(fit).confidence < DOUBTFUL)
-    return _relearned(learner, with_best_head(learner.body, fit))
+    return fit
 
 
 def _relearned(learner: BodyLearner, fit: Fit) -> Fit:

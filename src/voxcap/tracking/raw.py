@@ -49,13 +49,14 @@ class RawPeople:
                 self._identities.leave(number, before[number].sighting)
         segments = frame.segments([person.joints_m for person in self.present.values()])
         search = Search(frame, segments, (), raw=True)
-        for group in self._schedule.due(segments, frame.time_s):
-            for found in search.people_in(group):
-                person = _measured(found.query, found.hypothesis, frame.time_s, found.hypothesis.score)
-                if len(self.present) < MAX_PEOPLE and self._is_apart(person):
-                    self.present[self._identities.enter(person.sighting)] = person
+        due = self._schedule.due(segments, frame.time_s)
         for group in segments.unclaimed:
             self._segmenter.remember_clutter(segments.cells[group])
+        for found in (each for group in due for each in search.people_in(group)):
+            person = _measured(found.query, found.hypothesis, frame.time_s, found.hypothesis.score)
+            if len(self.present) < MAX_PEOPLE and self._is_apart(person):
+                self.present[self._identities.enter(person.sighting)] = person
+                self._segmenter.forget_clutter(found.cells)
         self.present = dict(sorted(self.present.items()))
         return self.present
 

@@ -48,6 +48,6 @@ def warm_up(model: Model) -> None:
     if hypothesis.weights.any():
         proposals = Proposals(hypothesis, query.body)
         learner, fit = started(proposals, evidence_for(frame.observation, joints_m, TIGHT_AT_FIRST_M))
-        person = Person(learner, settled(proposals, learner, fit), -0.03, is_confirmed=False)
+        person = Person(*settled(proposals, learner, fit), -0.03, is_confirmed=False)
         person.follow(frame, person.fit(frame.observation, []), [])
         CausalSmoother(person.last).update(person.body, person.last, person.tight_m)

@@ -34,6 +34,11 @@ class BodyLearner:
         self._weight = 0.0
         self.frames = 0
 
+    @property
+    def oddness(self) -> float:
+        """The sum of squares of the shape's values, in spreads, height aside."""
+        return float(((self.body.values / shape_model().spreads)[1:] ** 2).sum())
+
     def learn(self, fit: Fit, quality: float = 1.0) -> np.ndarray:
         """Improve the body from a fit of it. Returns the step (69,) that brings that pose along with the change."""
         body, bones, mesh, model = self.body, fit.posed.bones, topology(), shape_model()
