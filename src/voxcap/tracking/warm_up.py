@@ -5,6 +5,7 @@ import numpy as np
 
 from voxcap.body.armature import turn
 from voxcap.body.shape import standard_body
+from voxcap.body.topology import smoothed, topology
 from voxcap.calibration.depth.agreement import disagreeing_sensor
 from voxcap.calibration.rig import Rig
 from voxcap.calibration.sensor import Sensor
@@ -39,6 +40,8 @@ def warm_up(model: Model) -> None:
     stream = FrameStream(rig, {name: [np.full_like(image, _WALL_MM)] for name in depth}, model)
     frame = stream.next(FrameSet(time_s=0, depth=depth, image_times_s={"a": 0.01}))
     assert frame
+    # With no empty room, other kernels look for the floor and the walls.
+    FrameStream(rig, None, model).next(FrameSet(time_s=0, depth=depth))
     SearchSchedule().due(frame.unclaimed([]), 0.0)
     disagreeing_sensor(rig, {view.sensor.name: view.points_m for view in frame.views})
     query = frame.query(joints_m, [])
@@ -48,6 +51,7 @@ def warm_up(model: Model) -> None:
     if hypothesis.weights.any():
         proposals = Proposals(hypothesis, query.body)
         learner, fit = started(proposals, evidence_for(frame.observation, joints_m, TIGHT_AT_FIRST_M))
+        smoothed(np.zeros((len(mesh.vertices_m), 2)), topology().neighbours, topology().starts, 1)
         person = Person(*settled(proposals, learner, fit), -0.03, is_confirmed=False)
         person.follow(frame, person.fit(frame.observation, []), [])
         CausalSmoother(person.last).update(person.body, person.last, person.tight_m)
