@@ -4,7 +4,7 @@ usage: VOXCAP_DATA=DIR python benchmarks/recognition_from_depth.py [FOLDER]
 
 Real people's recorded exercises and walks move simulated bodies, so repetitions differ as real ones do. Each person
 keeps their body, but changes clothes and heading, and goes from a ring of three sensors to another of four. The same
-figures from the true joints show what tracking costs. FOLDER keeps the takes (about 2 GB) for the next run.
+figures from the true joints show what tracking costs. FOLDER keeps the takes (2.4 GB) for the next run.
 """
 
 import logging
@@ -20,6 +20,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import voxcap
 from voxcap.analysis.clip import Clip
+from voxcap.analysis.gait.cycles import walk_clip
 from voxcap.analysis.gait.gallery import Gallery, Identifier
 from voxcap.analysis.gestures.gesture import Gesture
 from voxcap.body.armature import turn
@@ -69,7 +70,7 @@ def recorded(folder, recordings, name, person, testing):
             Path(scratch, "take").rename(take)
     tracked = voxcap.motions_from(chain.from_iterable(voxcap.track_take(voxcap.open_take(take))))
     clips = (
-        Clip.from_motion(max(motions, key=len), name) if motions else None
+        (walk_clip if walking else Clip.from_motion)(max(motions, key=len), name) if motions else None
         for motions in (tracked, voxcap.read_motion(take / "reference.csv"))
     )
     return dict(zip(SOURCES, clips, strict=True))

@@ -9,9 +9,11 @@ from typing import Any
 from voxcap.analysis.clip import Clip
 from voxcap.cli.motion_options import add_motion_options, person_from
 from voxcap.errors import VoxcapError
+from voxcap.motion.skeleton import Motion
 from voxcap.progress import progress
 
 Answer = tuple[dict[str, Any], str]  # for --json, and for people
+ToClip = Callable[[Motion, str], Clip]
 
 
 def add_action(
@@ -32,16 +34,18 @@ def add_action(
     return parser
 
 
-def read_clips(args: argparse.Namespace) -> list[Clip]:
-    return [_read(path, args) for path in progress(args.files, "Reading", unit="file")]
+def read_clips(args: argparse.Namespace, to_clip: ToClip = Clip.from_motion) -> list[Clip]:
+    return [to_clip(person_from(path, args), path) for path in progress(args.files, "Reading", unit="file")]
 
 
-def answer_each(args: argparse.Namespace, key: str, answer: Callable[[Clip], Answer]) -> int:
+def answer_each(
+    args: argparse.Namespace, key: str, answer: Callable[[Clip], Answer], to_clip: ToClip = Clip.from_motion
+) -> int:
     """Print each file's answer. A bad file gets an error and a null `key`, and does not stop the rest."""
     status = 0
     for path in args.files:
         try:
-            record, text = answer(_read(path, args))
+            record, text = answer(to_clip(person_from(path, args), path))
         except VoxcapError as error:
             print(f"error: {error}", file=sys.stderr)
             record, text, status = {key: None, "error": str(error)}, "", 1
@@ -56,7 +60,3 @@ def show(args: argparse.Namespace, answer: Answer) -> None:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _read(path: str, args: argparse.Namespace) -> Clip:
-    return Clip.from_motion(person_from(path, args), path)

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from voxcap.analysis.clip import Clip
+from voxcap.analysis.gait.cycles import walk_clip
 from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identifier
 from voxcap.analysis.gait.matching import DISTANCES
 from voxcap.analysis.gait.measures import measure_gait
@@ -75,7 +76,7 @@ def _measure(args: argparse.Namespace) -> None:
 def _enroll(args: argparse.Namespace) -> None:
     """Add a person's walks."""
     gallery = Gallery.load(args.gallery, missing_ok=True)
-    walks = gallery.enroll(args.name, read_clips(args))
+    walks = gallery.enroll(args.name, read_clips(args, walk_clip))
     gallery.save(args.gallery)
     cycles = counted(sum(walk.cycle_count for walk in walks), "gait cycle")
     log.info("Added %s of %r, with %s, to %s.", counted(len(walks), "walk"), args.name, cycles, args.gallery)
@@ -99,7 +100,7 @@ def _identify(args: argparse.Namespace) -> int:
         record = {key: round(value, 6) if isinstance(value, float) else value for key, value in asdict(found).items()}
         return record, f"{found.person} ({remark})"
 
-    return answer_each(args, "person", answer)
+    return answer_each(args, "person", answer, walk_clip)
 
 
 def _select(args: argparse.Namespace) -> None:

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
-from analysis.puppet import BOW, KICK, clip, elsewhere, perform, walk, without
+from analysis.puppet import BOW, KICK, clip, elsewhere, motion, perform, walk, without
 from scipy.spatial.transform import Rotation
 
 from voxcap.analysis.gait import selection as gait_selection
-from voxcap.analysis.gait.cycles import GAIT_JOINTS, SAMPLES, Walk
+from voxcap.analysis.gait.cycles import GAIT_JOINTS, SAMPLES, Walk, walk_clip
 from voxcap.analysis.gait.gallery import Gallery, Identifier
 from voxcap.analysis.gait.matching import DISTANCES, joint_matrices, joint_weights, vote, walk_distance
 from voxcap.analysis.gait.selection import METHODS, Selector, best_step, paper_tables, split_walks
 from voxcap.errors import VoxcapError
+from voxcap.motion.joints import JOINT_INDEX
 
 STYLES = {"swings": (35, 10, 0), "bends": (15, 60, 0), "stoops": (15, 10, 18)}
 
@@ -134,3 +135,11 @@ def test_real_walks(data):
         gallery.enroll(name[:8], [recordings.pop(name)])
     identifier = Identifier(gallery)
     assert np.mean([identifier.identify(each).person == name[:8] for name, each in recordings.items()]) >= 0.96
+
+
+def test_an_arm_that_was_guessed_is_left_out():
+    walked = motion(walk((20, 30, 0)))
+    walked.confidence[20:, [JOINT_INDEX["left_wrist"], JOINT_INDEX["left_knee"]]] = 0.2
+    walked.confidence[:20, JOINT_INDEX["right_wrist"]] = 0.2
+    known = Walk.from_clip(walk_clip(walked, "walk")).known
+    assert [name for name, has in zip(GAIT_JOINTS, known, strict=True) if not has] == ["left_elbow", "left_wrist"]

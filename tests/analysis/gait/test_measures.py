@@ -99,6 +99,12 @@ def test_unsure_joints_and_lost_feet_do_not_spoil_the_rest():
     assert np.isnan(gait.cycles_deg["left"]["ankle_dorsiflexion"]).all()
 
 
+@pytest.mark.parametrize(("lost", "whole"), [(2, True), (5, False)])
+def test_curves_bridge_only_short_gaps(lost, whole):
+    gait = measure_gait(motion(without(walk()[0], "left_knee", frames=slice(80, 80 + lost))))
+    assert np.isfinite(gait.cycles_deg["left"]["knee_flexion"]).all() == whole
+
+
 @pytest.mark.parametrize(
     ("joints_m", "cause"),
     [

@@ -1,6 +1,6 @@
 """From a walk to its typical gait cycle: two steps, as 15 joints' rotations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.signal import find_peaks
 
 from voxcap.analysis.clip import RATE_HZ, Clip, sampled_at
 from voxcap.errors import VoxcapError
+from voxcap.motion.angles.segments import MIN_CONFIDENCE
 from voxcap.motion.bones import bone_rotations
 from voxcap.motion.joints import (
     JOINT_INDEX,
@@ -22,6 +23,7 @@ from voxcap.motion.joints import (
     SPINE,
 )
 from voxcap.motion.rotations import from_euler, from_quaternions, inverse, to_quaternions, unit
+from voxcap.motion.skeleton import Motion
 
 # The head, hands and feet end their chains and have no rotation of their own.
 GAIT_JOINTS = tuple(name for name in JOINTS if not name.endswith(("head", "hand", "foot")))
@@ -37,6 +39,13 @@ _SMOOTHING_S = 0.067
 _MIN_SWING_M = 0.04  # how much the distance between the feet must rise and fall in a step
 _MIN_LEAD_M = 0.08  # how far ahead the leading foot must be
 _MIN_CYCLE_S, _MAX_CYCLE_S = 0.4, 4.0
+
+
+def walk_clip(motion: Motion, source: str) -> Clip:
+    """The walk without arm joints that are unsure in most frames: a guessed arm looks like someone else's."""
+    arms = np.array([name.endswith(("elbow", "wrist", "hand")) for name in JOINTS])
+    guessed = arms & (2 * (motion.confidence < MIN_CONFIDENCE).sum(0) > len(motion))
+    return Clip.from_motion(replace(motion, positions_m=np.where(guessed[:, None], np.nan, motion.positions_m)), source)
 
 
 @dataclass(frozen=True, eq=False)

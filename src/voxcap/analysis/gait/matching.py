@@ -27,7 +27,7 @@ def warped(matrix: np.ndarray) -> float:
 
 
 def walk_distance(first: Walk, second: Walk, distance: Distance, weights: np.ndarray) -> float:
-    """The paper's equation 5, with the weights scaled to add up to 1."""
+    """Switonski and others' equation 5, with the weights scaled to add up to 1."""
     return warped(np.tensordot(weights / weights.sum(), joint_matrices(first, second, distance), 1))
 
 

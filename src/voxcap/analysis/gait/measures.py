@@ -25,6 +25,7 @@ MEASURES = (
 )
 SYMMETRIES = ("step_length_m", "step_time_s", "stance_percent", "swing_percent")
 CYCLE_PERCENT = np.arange(101)
+_MAX_CURVE_GAP_S = 0.11  # two lost frames at 30 a second; a longer gap could hide a peak
 _FEW_STRIDES = 3  # a side
 # In dance or exercise, a few steps among many line up by chance.
 _CHANCE_STRIKES, _MIN_SHARE_KEPT = 5, 0.35
@@ -214,6 +215,15 @@ def _swing_s(events: list[GaitEvent]) -> float | None:
     return next(swings_s, None)
 
 
+def _sampled(times_s: np.ndarray, degrees: np.ndarray, at_s: np.ndarray) -> np.ndarray:
+    known = np.isfinite(degrees)
+    times_s, degrees = times_s[known], degrees[known]
+    if not len(times_s):
+        return np.full_like(at_s, np.nan)
+    gaps_s = np.r_[np.inf, np.diff(times_s), np.inf][np.searchsorted(times_s, at_s)]
+    return np.where(gaps_s <= _MAX_CURVE_GAP_S, np.interp(at_s, times_s, degrees), np.nan)
+
+
 def _cycles(motion: Motion, passes: list[Pass]) -> tuple[dict[str, dict[str, np.ndarray]], tuple[str, ...]]:
     segments = body_segments(motion)
     forward = direction_of_progression(motion.times_s, segments.positions_m)
@@ -228,7 +238,7 @@ def _cycles(motion: Motion, passes: list[Pass]) -> tuple[dict[str, dict[str, np.
     for side, other in zip(SIDES, SIDES[::-1], strict=True):
         at_s = np.reshape(instants_s[side], (-1, len(CYCLE_PERCENT)))
         cycles_deg[side] = {
-            name.removeprefix(f"{side}_"): np.interp(at_s, motion.times_s, degrees)
+            name.removeprefix(f"{side}_"): _sampled(motion.times_s, degrees, at_s)
             for name, degrees in angles.degrees.items()
             if not name.startswith(other)
         }
