@@ -99,9 +99,8 @@ def entries(args):
             found.append(bool(tracker.update(frames)))
         came = in_view.index(True)
         delay = f"{found[came:].index(True) / RATE_HZ:.2f} s" if any(found[came:]) else "never"
-        print(
-            f"Tracked {delay} after two sensors saw them, and in {np.mean(np.compress(in_view, found)):.0%} of that time"
-        )
+        share = np.mean(np.compress(in_view, found))
+        print(f"Tracked {delay} after two sensors saw them, and in {share:.0%} of that time")
 
 
 def main():

@@ -15,7 +15,7 @@ def compiled():
 scenes = [
     Scene(frames=3, sensors=3, foreground="masks", unsynchronised=True),
     Scene(frames=3, sensors=3, activity="side-by-side", straps=True, dark_floor=True),
-    Scene(frames=3, sensors=3, activity="stand", straps=True, dark_floor=True, cramped=True, furniture=2, foreground="none"),
+    Scene(frames=3, sensors=3, straps=True, dark_floor=True, cramped=True, furniture=2, foreground="none"),
 ]
 takes = [(take, [frames for frames, _ in take]) for take in map(SimulatedTake, scenes)]
 warm_up(load_model())

@@ -16,7 +16,7 @@ from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import PoseHypothesis, hypothesis_at
 from voxcap.pose.orientation import CONVINCING, find_orientation
 from voxcap.tracking.evidence import evidence_for, patch_centres, within
-from voxcap.tracking.fit.observation import FLATNESS
+from voxcap.tracking.fit.observation import FLATNESS, Observation
 from voxcap.tracking.fit.pose_fit import TIGHT_AT_FIRST_M, Fit
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import support_of
@@ -37,6 +37,7 @@ _SURE_AGREEMENT = -5.0
 _POINTS_PER_FRONTNESS = 40.0  # what the classifier's word on front and back is worth, in unexplained points
 # How well a body must fit, by what the classifier made of it. A clear view of a person is about 0.85.
 _PLAUSIBLE_IF_CONVINCING, _PLAUSIBLE_IF_PASSED, _PLAUSIBLE_ALONE = 0.3, 0.5, 0.72
+_ALL_EXPLAINED = 0.15  # a mean misfit that only a person gives, however little of them the forests were shown
 _HALVINGS = 2
 _WORTH_A_FIT = 0.01
 _ON_BODY_M = 0.08  # from a patch's centre to a cell's
@@ -135,6 +136,15 @@ class Search:
                 kept.append(each)
         return kept
 
+    def _observation_of(self, members: np.ndarray) -> Observation:
+        """Without the points in the other cells, which are of other people or things."""
+        observation, segments = self._frame.observation, self._segments
+        theirs = np.zeros(segments.volume.shape, bool)
+        theirs[tuple(np.delete(segments.cells, members, axis=0).T)] = True
+        at = ((observation.points[:, :3] - segments.volume.origin_m) // CELL_M).astype(int)
+        is_theirs = theirs[tuple(at.clip(0, np.array(theirs.shape) - 1).T)]
+        return observation._replace(points=observation.points[~is_theirs])
+
     def _is_all_of(self, newcomer: Newcomer, members: np.ndarray) -> bool:
         if newcomer.fit is None:
             return newcomer.hypothesis.log_odds > CONVINCING or newcomer.query.litres < 100
@@ -153,7 +163,9 @@ class Search:
         if hypothesis.score < _WORTH_A_FIT:
             return None
         proposals = Proposals(hypothesis, query.body)
-        evidence = evidence_for(self._frame.observation, proposals.targets.joints_m, TIGHT_AT_FIRST_M, self._known)
+        evidence = evidence_for(
+            self._observation_of(members), proposals.targets.joints_m, TIGHT_AT_FIRST_M, self._known
+        )
         learner, fit = started(proposals, evidence)
         if hypothesis.log_odds < CONVINCING:
             behind = Proposals(
@@ -166,6 +178,7 @@ class Search:
         support = support_of(fit)
         plausibility = float(support.confidence.mean() * support.seen.mean() ** 0.25)
         needed = _PLAUSIBLE_IF_CONVINCING if hypothesis.log_odds > CONVINCING else _PLAUSIBLE_IF_PASSED
+        passes |= self._is_plain_scene and bool(fit.misfits.mean() < _ALL_EXPLAINED)
         if is_lost(support) or plausibility < (needed if passes else _PLAUSIBLE_ALONE):
             return None
         if not _HEIGHTS_M[0] < learner.body.figure.height_m < _HEIGHTS_M[1]:

@@ -8,6 +8,7 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PersonalBody
+from voxcap.body.topology import topology
 from voxcap.fusion.body import VoxelBody
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import BONE_LENGTHS_M
@@ -20,7 +21,9 @@ from voxcap.tracking.limbs import choose_joints
 
 _HEIGHT_AT_SIZE_ONE_M = 1.7
 _MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
-_HEIGHT_STEP, _MOST_HEIGHT_STEPS, _GAIN_TO_RESIZE = 1.06, 3, 15.0
+# A factor on the height, and the share of the cost that it must get under. A larger body always covers a few more
+# points of a seat or a skirt, so growing needs better proof.
+_RESIZINGS, _MOST_HEIGHT_STEPS = ((1.06, 0.86), (1 / 1.06, 1.01)), 3
 _AFLOAT_M, _AFLOAT_COST = 0.08, 30.0  # people mostly touch the floor; the cost is in points
 _POINTS_PER_SHAPE_SQUARE = 0.5
 _FIRST_QUALITY = 0.1  # of a frame that has no good body to be judged by yet
@@ -137,11 +140,14 @@ def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
     angles_rad = fit.posed.pose.angles_rad.copy()
     angles_rad[arm.both_sides(arm.FOOT)] = 0
     pose, first = fit.posed.pose._replace(angles_rad=angles_rad), learner
-    for factor in (_HEIGHT_STEP, 1 / _HEIGHT_STEP):
+    for factor, share in _RESIZINGS:
         for steps in range(1, _MOST_HEIGHT_STEPS + 1):
             other = BodyLearner(first.body.figure.height_m * factor**steps)
             tried = _relearned(other, fit_pose(other.body, pose, fit.evidence, FROM_AFAR[1:-1]))
-            if _start_cost(other, tried) > _start_cost(learner, fit) - _GAIN_TO_RESIZE:
+            # Where even the larger body leaves points unexplained there is some other thing, which neither gains by.
+            larger = tried if factor > 1 else fit
+            counts = larger.clearness[topology().patches[larger.pairs.vertices]]
+            if _start_cost(other, tried, counts) > share * _start_cost(learner, fit, counts):
                 break
             learner, fit, pose = other, tried, tried.posed.pose
         if learner is not first:
@@ -149,8 +155,10 @@ def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
     return learner, fit
 
 
-def _start_cost(learner: BodyLearner, fit: Fit) -> float:
-    return fit.cost + _POINTS_PER_SHAPE_SQUARE * learner.oddness + _AFLOAT_COST * min(_gap_under_m(fit) / _AFLOAT_M, 1)
+def _start_cost(learner: BodyLearner, fit: Fit, counts: np.ndarray) -> float:
+    """With each point counting as much as `counts` says."""
+    cost = fit.cost - float(((1 - counts) * fit.misfits).sum())
+    return cost + _POINTS_PER_SHAPE_SQUARE * learner.oddness + _AFLOAT_COST * min(_gap_under_m(fit) / _AFLOAT_M, 1)
 
 
 def _gap_under_m(fit: Fit) -> float:
