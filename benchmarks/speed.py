@@ -31,7 +31,7 @@ STAGES = {
     "foreground": [(Foreground, "views")],
     "surface points and normals": [(frame, "observe")],
     "fitting the pose": [(person.Person, "fit")],
-    "checks by the forests, and of the head": [
+    "checks and rescues": [
         (frame.Frame, "query"),
         (person.Person, "_checked"),
         (person, "with_best_head"),

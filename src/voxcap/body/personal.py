@@ -28,6 +28,8 @@ _CLOTH_M = {
     arm.SHIN: (0.006, 0.012),
     arm.FOOT: (0.008, 0.008),
 }
+_PADDING_SPREAD_M = 0.008
+_PADDED = np.array([0.8, 1, 1, 1, 0, 0, *[0.6, 0.6, 0.5, 0, 0, 0, 0, 0] * 2])  # each bone's share of a jacket's padding
 _HAIR_M = (0.01, 0.018)
 _FACE_BEHIND_SKULL_M, _BROW_ABOVE_SKULL_M, _HAIRLINE_M = 0.04, 0.035, 0.03  # where the face ends, and how gradually
 
@@ -36,7 +38,7 @@ class ShapeModel(NamedTuple):
     """A body's points are `values @ basis`: the V vertices, then the 25 landmarks.
 
     Attributes:
-        basis: (S, V + 25, 3) float32. The first value is the height in metres.
+        basis: (S, V + 25, 3) float32. The first value is the height, and the last a jacket's padding, in metres.
         by_point: the same as (V + 25, 3, S).
         spreads: (S,) of each value about its usual one, which is 0 for all but the height.
         cloth_spread_m: (V,) how far the surface there may be from where the body's is.
@@ -79,9 +81,9 @@ class PersonalBody:
         )
 
     @classmethod
-    def of_height(cls, height_m: float) -> "PersonalBody":
+    def of_height(cls, height_m: float, padding_m: float = 0.0) -> "PersonalBody":
         values = np.zeros(len(shape_model().spreads))
-        values[0] = height_m
+        values[0], values[-1] = height_m, padding_m
         return cls(values, np.zeros(len(topology().patches)))
 
     @property
@@ -117,6 +119,8 @@ def shape_model() -> ShapeModel:
     modes += [(_longer(body, bone), _LENGTH_SPREAD_M) for bone in (arm.THORAX, arm.NECK)]
     modes.append((sum(_longer(body, arm.CLAVICLE + side) for side in arm.SIDES), _LENGTH_SPREAD_M))
     modes += [(normals * (patch * cloth_spread_m)[:, None], 1.0) for patch in _cloth_patches(body)]
+    padded = np.pad(body.weights @ _PADDED, (0, len(body.landmarks_m)))
+    modes.append((normals * padded[:, None], _PADDING_SPREAD_M))
     basis = np.array([mode for mode, _ in modes], np.float32)
     by_point, spreads = np.ascontiguousarray(basis.transpose(1, 2, 0)), np.array([spread for _, spread in modes])
     return ShapeModel(basis, by_point, spreads, cloth_spread_m[: len(body.vertices_m)], _hairiness(body))

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from typing import NamedTuple
 
+import numpy as np
+
 from voxcap.motion.skeleton import Skeleton
 from voxcap.tracking.evidence import patch_centres
 from voxcap.tracking.fit.observation import Observation
@@ -13,6 +15,7 @@ from voxcap.tracking.fit.support import support_of
 from voxcap.tracking.follower import Follower, Measurement, is_lost, measurement_of
 from voxcap.tracking.newcomers import overlap
 from voxcap.tracking.person import Person
+from voxcap.tracking.proposed_poses import GAIN_TO_SWITCH
 from voxcap.tracking.smoothing import LOOK_AHEAD_S, skeleton_of, smoothed_both_ways
 
 DELAY_FRAMES = 90  # longer than it takes to learn someone's body, so that their first frames get it too
@@ -86,7 +89,8 @@ class LookAhead:
                 kept = fit_pose(
                     person.body, old.measurement.pose, fit.evidence, FROM_NEARBY, None, None, fit.velocities_m_s
                 )
-                if kept.cost < fit.cost:
+                counts = np.maximum(kept.point_clearness, fit.point_clearness)
+                if kept.cost_counting(counts) < fit.cost_counting(counts) + GAIN_TO_SWITCH:
                     if not to_the_start:
                         return
                     fit = kept

@@ -21,7 +21,7 @@ from voxcap.tracking.proposed_poses import Proposals, with_best_head
 
 _MAIN_JOINTS = np.array([not name.endswith(("head", "hand", "foot")) for name in j.JOINTS])
 _ROUTINE_CHECKS_S = (0.15, 2.0)  # the forest is asked this often at first, and at least this often ever after
-_HEAD_CHECKS_S = (0.2, 1.5)  # a head that is turned wrongly still fits nearly as well, so nothing else shows it
+_HEAD_CHECKS_S = (0.2, 1.5)  # a head that is turned wrongly fits nearly as well, so nothing else shows it
 _DOUBT_CHECKS_S = (0.05, 1.0)
 _SUDDEN_DROP, _USUAL_RATE = 0.35, 0.25  # of a confidence, from its mean over the last few frames
 _SEARCHES_S = (0.3, 5.0)

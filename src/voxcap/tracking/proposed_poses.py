@@ -8,7 +8,6 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PersonalBody
-from voxcap.body.topology import topology
 from voxcap.fusion.body import VoxelBody
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import BONE_LENGTHS_M
@@ -26,16 +25,19 @@ _MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
 _RESIZINGS, _MOST_HEIGHT_STEPS = ((1.06, 0.86), (1 / 1.06, 1.01)), 3
 _AFLOAT_M, _AFLOAT_COST = 0.08, 30.0  # people mostly touch the floor; the cost is in points
 _POINTS_PER_SHAPE_SQUARE = 0.5
+_PADDING_M, _CLEAR_OF_PADDING, _PADDED_COST_SHARE = 0.035, 0.8, 0.8
 _FIRST_QUALITY = 0.1  # of a frame that has no good body to be judged by yet
 _HALF_SURE_VOTES = 0.0022  # the weight of votes at which a proposal is right half the time
 _PROPOSAL_SPREAD_M = 0.02
 _LEAST_TRUST = 0.05
-_SAME_PLACE_M = 0.09  # a fit that starts this near another ends where that did
+# A fit that starts this near another ends where that did. A limb can be stuck nearer, with its hinge turned wrongly.
+_SAME_PLACE_M, _SAME_LIMB_M = 0.09, 0.055
 _VOTE_SPREAD_M = 0.07
-_POINTS_PER_JOINT = 12.0  # a joint that the forest is sure of elsewhere costs as much as this many unexplained points
-_GAIN_TO_SWITCH = 6.0  # in unexplained points
+_POINTS_PER_JOINT = 16.0  # a joint that the forest is sure of elsewhere costs as much as this many unexplained points
+GAIN_TO_SWITCH = 6.0  # in unexplained points
 _LIMB_STEPS_M = (0.08, 0.05, 0.042, 0.028)
-_HEAD_TURNS_RAD = np.radians([(0, 0, 0), (0, 0, 30), (0, 0, -30), (22, 0, 0), (-22, 0, 0)])  # of neck and head, each
+_SAME_TURN_RAD = np.radians(12)
+_HEAD_TURNS_RAD = np.radians([(0, 0, 0), (0, 0, 28), (0, 0, -28), (22, 0, 0), (-22, 0, 0)])  # of neck and head, each
 
 
 class Limb(NamedTuple):
@@ -73,11 +75,11 @@ class Proposals:
     def first_fit(self, body: PersonalBody, evidence: Evidence) -> Fit:
         return fit_pose(body, pose_through(body, self.targets), evidence, FROM_AFAR, targets=self.targets)
 
-    def cost(self, fit: Fit) -> float:
+    def _cost(self, fit: Fit, counts: np.ndarray) -> float:
         """The fit's own cost, and more for each joint that is away from the forest's votes."""
         squares = ((self.hypothesis.modes_m - fit.posed.bones.joints_m[:, None]) ** 2).sum(axis=2)
         near = np.nan_to_num(np.exp(-0.5 * squares / _VOTE_SPREAD_M**2)) * _trust(self.hypothesis.weights)
-        return fit.cost - _POINTS_PER_JOINT * float(near.max(axis=1).sum())
+        return fit.cost_counting(counts) - _POINTS_PER_JOINT * float(near.max(axis=1).sum())
 
     def improved(self, body: PersonalBody, fit: Fit, doubted: np.ndarray) -> Fit:
         """`fit`, unless the forest's way for the body or a limb is better. `doubted` (20,) joints get more tries."""
@@ -102,8 +104,8 @@ class Proposals:
         tried = [now_m[limb.joints[:2]]]
         for joints_m in (self.targets.joints_m, *self._others_m[: 0 if most == 1 else None]):
             way_m = joints_m[limb.joints[:2]]
-            is_whole = not np.isnan(joints_m[limb.joints]).any()
-            if is_whole and len(tried) <= most and not any(_same_place(way_m, other_m) for other_m in tried):
+            is_new = not any(_same_place(way_m, other_m, _SAME_LIMB_M) for other_m in tried)
+            if is_new and len(tried) <= most and not np.isnan(joints_m[limb.joints]).any():
                 tried.append(way_m)
                 yield joints_m
 
@@ -111,7 +113,9 @@ class Proposals:
         return self._better(fit, fit_pose(body, with_limbs_at(body, fit, limbs, joints_m), fit.evidence, _LIMB_STEPS_M))
 
     def _better(self, fit: Fit, other: Fit) -> Fit:
-        return other if self.cost(other) < self.cost(fit) - _GAIN_TO_SWITCH else fit
+        # Points that both leave among unexplained ones are of a coat or a thing, and a limb gains nothing by them.
+        counts = np.maximum(fit.point_clearness, other.point_clearness)
+        return other if self._cost(other, counts) < self._cost(fit, counts) - GAIN_TO_SWITCH else fit
 
 
 def with_limbs_at(body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_m: np.ndarray) -> Pose:
@@ -125,7 +129,13 @@ def with_limbs_at(body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_
 def started(proposals: Proposals, evidence: Evidence) -> tuple[BodyLearner, Fit]:
     """A new body, fitted to the proposals and the depth in pose, and roughly in shape."""
     learner = BodyLearner(_HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size)
-    return learner, _shaped(learner, proposals.first_fit(learner.body, evidence))
+    fit = _shaped(learner, proposals.first_fit(learner.body, evidence))
+    if fit.point_clearness.mean() > _CLEAR_OF_PADDING:
+        return learner, fit
+    # Thick clothes look like other things round a thin body, and so are not learned from one.
+    padded = BodyLearner(_HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size, _PADDING_M)
+    tried = _shaped(padded, proposals.first_fit(padded.body, evidence))
+    return (padded, tried) if tried.cost < _PADDED_COST_SHARE * fit.cost else (learner, fit)
 
 
 def settled(proposals: Proposals, learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
@@ -142,11 +152,10 @@ def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
     pose, first = fit.posed.pose._replace(angles_rad=angles_rad), learner
     for factor, share in _RESIZINGS:
         for steps in range(1, _MOST_HEIGHT_STEPS + 1):
-            other = BodyLearner(first.body.figure.height_m * factor**steps)
+            other = BodyLearner(first.body.figure.height_m * factor**steps, first.padding_m)
             tried = _relearned(other, fit_pose(other.body, pose, fit.evidence, FROM_AFAR[1:-1]))
             # Where even the larger body leaves points unexplained there is some other thing, which neither gains by.
-            larger = tried if factor > 1 else fit
-            counts = larger.clearness[topology().patches[larger.pairs.vertices]]
+            counts = (tried if factor > 1 else fit).point_clearness
             if _start_cost(other, tried, counts) > share * _start_cost(learner, fit, counts):
                 break
             learner, fit, pose = other, tried, tried.posed.pose
@@ -156,8 +165,7 @@ def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
 
 
 def _start_cost(learner: BodyLearner, fit: Fit, counts: np.ndarray) -> float:
-    """With each point counting as much as `counts` says."""
-    cost = fit.cost - float(((1 - counts) * fit.misfits).sum())
+    cost = fit.cost_counting(counts)
     return cost + _POINTS_PER_SHAPE_SQUARE * learner.oddness + _AFLOAT_COST * min(_gap_under_m(fit) / _AFLOAT_M, 1)
 
 
@@ -180,21 +188,18 @@ def _relearned(learner: BodyLearner, fit: Fit) -> Fit:
 
 def with_best_head(body: PersonalBody, fit: Fit) -> Fit:
     """A head is nearly round, so the fit can settle on any turn of it. This starts it from several."""
-    best = fit
+    best, pose = fit, fit.posed.pose
     for turn_rad in _HEAD_TURNS_RAD:
-        angles_rad = fit.posed.pose.angles_rad.copy()
-        angles_rad[[arm.NECK, arm.HEAD]] = turn_rad * [[0, 1, 1], [1, 1, 1]] + angles_rad[arm.NECK] * [
-            [1, 0, 0],
-            [0, 0, 0],
-        ]
-        if abs(angles_rad - fit.posed.pose.angles_rad).max() > np.radians(12):
-            other = fit_pose(body, fit.posed.pose._replace(angles_rad=angles_rad), fit.evidence, _LIMB_STEPS_M[1:])
-            best = other if other.cost < best.cost - _GAIN_TO_SWITCH else best
+        angles_rad = pose.angles_rad.copy()
+        angles_rad[arm.NECK, 1:], angles_rad[arm.HEAD] = turn_rad[1:], turn_rad  # the neck's stoop is never in doubt
+        if abs(angles_rad - pose.angles_rad).max() > _SAME_TURN_RAD:
+            other = fit_pose(body, pose._replace(angles_rad=angles_rad), fit.evidence, _LIMB_STEPS_M[1:])
+            best = other if other.cost < best.cost - GAIN_TO_SWITCH else best
     return best
 
 
-def _same_place(first_m: np.ndarray, second_m: np.ndarray) -> bool:
-    return bool((((first_m - second_m) ** 2).sum(axis=1) < _SAME_PLACE_M**2).all())
+def _same_place(first_m: np.ndarray, second_m: np.ndarray, within_m: float = _SAME_PLACE_M) -> bool:
+    return bool((((first_m - second_m) ** 2).sum(axis=1) < within_m**2).all())
 
 
 def _trust(votes: np.ndarray) -> np.ndarray:

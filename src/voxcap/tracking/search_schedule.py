@@ -8,7 +8,7 @@ from voxcap.fusion.segmentation import Segments
 from voxcap.fusion.shapes import MIN_CELLS
 from voxcap.tracking.back_off import BackOff
 
-_MOVING_WAITS_S, _STILL_WAITS_S = (0.09, 1.0), (1.0, 30.0)
+_MOVING_WAITS_S, _STILL_WAITS_S = (0.09, 2.0), (1.0, 30.0)
 _SAME_PLACE_M, _SAME_SIZE = 0.4, 1.35  # between one look and the next, and since it was last searched
 _FAMILIAR = 0.85  # the share of a group's cells that were there before, if it has not moved
 _FORGOTTEN_S = 1.0

@@ -34,7 +34,8 @@ UNKNOWN_HAIR_TRUST, _KNOWN_HAIR_TRUST = 0.1, 0.6
 _TRUNK_ROUNDNESS = 0.7  # a back can be flat
 _CLUTTER_REACH_M, _CLUTTERED = 0.15, 0.12  # the second is a mean misfit, beyond that of the body's typical patch
 _OWN_SURFACE_M = 0.06  # nearer points may be the person's own, on a body that is not yet learned
-_LEAST_CLEARNESS = 0.005
+# By bone. Round the trunk, what is neither flat nor explained is most often the person's own bulk.
+_LEAST_CLEARNESS = np.array([0.4 if arm.LUMBAR <= bone <= arm.CHEST else 0.005 for bone in range(len(arm.BONES))])
 _ALL_CLEAR = np.ones(PATCH_COUNT)
 _JOINT_CARRIERS = arm.LANDMARK_BONES[arm.JOINT_LANDMARKS]
 _NO_SPRINGS = np.zeros(POSE_VALUES)
@@ -116,7 +117,8 @@ class Fit:
         misfits, counts = np.einsum("ik,pk->ip", sums, patch_neighbourhoods())
         misfits = misfits / (counts + 1)
         excess = np.maximum(misfits - np.partition(misfits, PATCH_COUNT // 2)[PATCH_COUNT // 2], 0)
-        return _LEAST_CLEARNESS + (1 - _LEAST_CLEARNESS) / (1 + (excess / _CLUTTERED) ** 2) ** 2
+        least = _LEAST_CLEARNESS[topology().bones[topology().centres, 0]]
+        return least + (1 - least) / (1 + (excess / _CLUTTERED) ** 2) ** 2
 
     @cached_property
     def intrusions(self) -> np.ndarray:
@@ -130,6 +132,14 @@ class Fit:
         matrix, gradient = np.zeros((POSE_VALUES, POSE_VALUES)), np.zeros(POSE_VALUES)
         prior = solver.add_pose_prior(matrix, gradient, self.posed.pose.angles_rad, 1.0)
         return float(self.misfits.sum() + _POINTS_PER_PATCH * self.intrusions.sum() + _POINTS_PER_SQUARE * prior)
+
+    def cost_counting(self, counts: np.ndarray) -> float:
+        """With each point counting only as much as `counts` (N,) says."""
+        return self.cost - float(((1 - counts) * self.misfits).sum())
+
+    @property
+    def point_clearness(self) -> np.ndarray:
+        return self.clearness[topology().patches[self.pairs.vertices]]
 
     @property
     def tightness_m(self) -> float:

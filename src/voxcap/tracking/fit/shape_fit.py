@@ -24,10 +24,10 @@ _FRAMES_FOR_DETAIL = 4
 
 
 class BodyLearner:
-    """Holds the best `body` so far."""
+    """Holds the best `body` so far, starting from a guess at the height and at the padding of a jacket."""
 
-    def __init__(self, height_m: float) -> None:
-        self.body = PersonalBody.of_height(height_m)
+    def __init__(self, height_m: float, padding_m: float = 0.0) -> None:
+        self.body, self.padding_m = PersonalBody.of_height(height_m, padding_m), padding_m
         self._usual = self.body.values
         self._system = np.zeros((len(self._usual), len(self._usual) + 1))
         self._detail = np.zeros((len(self.body.detail_m), 2))
@@ -37,12 +37,12 @@ class BodyLearner:
     @property
     def oddness(self) -> float:
         """The sum of squares of the shape's values, in spreads, height aside."""
-        return float(((self.body.values / shape_model().spreads)[1:] ** 2).sum())
+        return float((((self.body.values - self._usual) / shape_model().spreads)[1:] ** 2).sum())
 
     def learn(self, fit: Fit, quality: float = 1.0) -> np.ndarray:
         """Improve the body from a fit of it. Returns the step (69,) that brings that pose along with the change."""
         body, bones, mesh, model = self.body, fit.posed.bones, topology(), shape_model()
-        clearness = fit.clearness[mesh.patches[fit.pairs.vertices]].astype(np.float32)
+        clearness = fit.point_clearness.astype(np.float32)
         of_points = (*fit.pairs, fit.weights(_REACH_M, UNKNOWN_HAIR_TRUST) * clearness)
         vertices, gaps, weights = map(np.concatenate, zip(of_points, fit.free_space_rows(), strict=True))
         rows = _jacobian(
