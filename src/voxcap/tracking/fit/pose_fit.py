@@ -34,8 +34,9 @@ UNKNOWN_HAIR_TRUST, _KNOWN_HAIR_TRUST = 0.1, 0.6
 _TRUNK_ROUNDNESS = 0.7  # a back can be flat
 _CLUTTER_REACH_M, _CLUTTERED = 0.15, 0.12  # the second is a mean misfit, beyond that of the body's typical patch
 _OWN_SURFACE_M = 0.06  # nearer points may be the person's own, on a body that is not yet learned
-# By bone. Round the trunk, what is neither flat nor explained is most often the person's own bulk.
-_LEAST_CLEARNESS = np.array([0.4 if arm.LUMBAR <= bone <= arm.CHEST else 0.005 for bone in range(len(arm.BONES))])
+# Things reach further from the body than clothes do. With none there, what is round the trunk is the person's own bulk.
+_THINGS_SHARE, _LEAST_CLEARNESS, _LEAST_TRUNK_CLEARNESS = 0.03, 0.005, 0.4
+_IS_TRUNK = np.isin(np.arange(len(arm.BONES)), (arm.LUMBAR, arm.THORAX, arm.CHEST))
 _ALL_CLEAR = np.ones(PATCH_COUNT)
 _JOINT_CARRIERS = arm.LANDMARK_BONES[arm.JOINT_LANDMARKS]
 _NO_SPRINGS = np.zeros(POSE_VALUES)
@@ -117,7 +118,9 @@ class Fit:
         misfits, counts = np.einsum("ik,pk->ip", sums, patch_neighbourhoods())
         misfits = misfits / (counts + 1)
         excess = np.maximum(misfits - np.partition(misfits, PATCH_COUNT // 2)[PATCH_COUNT // 2], 0)
-        least = _LEAST_CLEARNESS[topology().bones[topology().centres, 0]]
+        is_alone = (abs(gaps_m) > _CLUTTER_REACH_M).mean() < _THINGS_SHARE
+        is_trunk = _IS_TRUNK[topology().bones[topology().centres, 0]]
+        least = np.where(is_trunk & is_alone, _LEAST_TRUNK_CLEARNESS, _LEAST_CLEARNESS)
         return least + (1 - least) / (1 + (excess / _CLUTTERED) ** 2) ** 2
 
     @cached_property
