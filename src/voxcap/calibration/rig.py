@@ -41,7 +41,11 @@ class Rig:
 
 
 def read_rig(path: StrPath) -> Rig:
-    """Read and check a rig.json."""
+    """Read and check a rig.json.
+
+    Args:
+        path: the file itself. Its poses are `world_from_sensor` (4, 4), in metres.
+    """
     document = read_json(path, _MAX_FILE_BYTES)
     with about(path, kind=ValueError):
         return _parse_rig(document)
@@ -53,7 +57,12 @@ def rig_document(rig: Rig) -> dict[str, Any]:
 
 
 def write_rig(path: StrPath, rig: Rig) -> None:
-    """Write a rig.json."""
+    """Write a rig.json. If that fails, an existing file is left as it was.
+
+    Args:
+        path: the file to write.
+        rig: its sensors go in in order.
+    """
     write_text(path, json.dumps(rig_document(rig), indent=1) + "\n")
 
 

@@ -11,7 +11,14 @@ from voxcap.compiled import kernel
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sensor(Pinhole):
-    """`depth_scale` is metres per unit of the depth image, and `world_from_sensor` is a rigid 4x4 in metres."""
+    """One depth sensor. Its own axes are x right, y down and z forward.
+
+    Attributes:
+        width, height, fx, fy, cx, cy: the image's size, focal lengths and centre, in pixels.
+        distortion: 0, 4, 5 or 8 values in OpenCV's order.
+        depth_scale: metres per unit of the depth image.
+        world_from_sensor: (4, 4) rigid, in metres.
+    """
 
     name: str
     depth_scale: float = 0.001

@@ -9,6 +9,7 @@ from voxcap.motion.joints import PARENTS
 # The bone that ends at each joint, and the flesh round it, for a person of size 1 (about 1.7 m tall).
 BONE_LENGTHS_M = np.array([0, 0.23, 0.32, 0.15, *[0.19, 0.255, 0.24, 0.1, 0.1, 0.41, 0.41, 0.14] * 2])
 BONE_RADII_M = np.array([0.12, 0.12, 0.12, 0.09, *[0.06, 0.05, 0.04, 0.035, 0.09, 0.075, 0.05, 0.04] * 2])
+HEIGHT_AT_SIZE_ONE_M = 1.7
 MIN_SIZE, MAX_SIZE = 0.5, 1.3
 HALF_TURN = np.diag([-1.0, -1.0, 1.0])  # back to front
 

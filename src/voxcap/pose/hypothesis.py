@@ -81,18 +81,12 @@ def settle(query: ForestQuery, rotation: np.ndarray, size: float) -> tuple[np.nd
 
 
 def hypothesis_at(
-    query: ForestQuery,
-    rotation: np.ndarray,
-    size: float,
-    voxel_count: int = SAMPLED_VOXELS,
-    judged: PoseHypothesis | None = None,
+    query: ForestQuery, rotation: np.ndarray, size: float, voxel_count: int = SAMPLED_VOXELS
 ) -> PoseHypothesis:
-    """With `judged`, that hypothesis's verdict is kept, which saves running the facing forest and the classifier."""
+    """What the forests make of the body, starting from this guess at `world_from_trunk`."""
     rotation, roots, rough_weights = settle(query, rotation, size)
     labels = query.labels(rotation * size, roots, voxel_count)
     modes_m, weights = vote_modes(labels.votes, labels.starts, MODES)
-    if judged:
-        return PoseHypothesis(rotation, size, roots, labels, modes_m, weights, judged.summary, judged.log_chances)
     some = slice(None, None, max(1, len(labels.voxels) // _FACING_VOXELS))
     summary = summarise(
         (modes_m[:, 0] - modes_m[PELVIS, 0]) @ rotation / size,

@@ -44,7 +44,11 @@ class Model:
 
 
 def load_model(path: StrPath | None = None) -> Model:
-    """Read a model made by `voxcap train`, or the shipped one."""
+    """Read and check a model.
+
+    Args:
+        path: a file made by `voxcap train`, or None for the shipped model.
+    """
     if path is None:
         return _shipped_model()
     header, arrays = read_archive(path, "model", MODEL_VERSION, _MAX_UNPACKED_BYTES)

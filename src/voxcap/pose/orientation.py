@@ -14,6 +14,12 @@ from voxcap.pose.orientation_classifier import log_votes
 CONVINCING = 3.5  # log odds at which no other orientation needs trying
 _HEADINGS, _UP_DIRECTIONS = 12, 40
 _LITRES_AT_SIZE_ONE = 85.0
+# Bulk is a poor guide to height, so a second size is tried too: an adult's if it says small, and else a small one.
+_SIZES_BY_VOLUME, _SMALL_SIZE, _SECOND_SIZE = (0.65, 1.05), 0.9, 0.82
+_TILTED_POWER = 0.75  # the tilted search can afford one size, so it takes one nearer to an adult's
+_OTHER_SIZES, _SIZE_STEP = (0.93, 1.07), 0.12  # factors tried at the end, and the most that one refinement changes
+_SHORTLIST, _SHORTLIST_VOXELS, _RANKING_VOXELS = 48, 32, 128  # few voxels tell a hopeless guess from a fair one
+_UPRIGHT_TRIES, _TILTED_TRIES = (2, 1), (5, 2)  # guesses refined, and those of them that the main forest judges
 _TWISTS = from_euler("z", np.radians([[-55], [-30], [30], [55]]))
 _BEYOND_DOUBT = -4.2  # an agreement
 _LOG_ODDS = attrgetter("log_odds")
@@ -22,19 +28,21 @@ _ALIKE_TRACE = 1 + 2 * np.cos(np.radians(45))
 
 def find_orientation(query: ForestQuery, size: float | None = None) -> PoseHypothesis:
     """Try upright headings first, and every other way up unless one of those is convincing."""
-    by_volume = float(np.clip(np.cbrt(query.litres / _LITRES_AT_SIZE_ONE), 0.65, 1.05))
-    sizes = [size] if size else [by_volume, 1.0 if by_volume < 0.9 else 0.82]
-    best = _best_of(query, np.concatenate([_rotations()[:_HEADINGS] * each for each in sizes]), 2, 1, size is None)
+    by_volume = float(np.clip(np.cbrt(query.litres / _LITRES_AT_SIZE_ONE), *_SIZES_BY_VOLUME))
+    sizes = [size] if size else [by_volume, 1.0 if by_volume < _SMALL_SIZE else _SECOND_SIZE]
+    best = _best_of(
+        query, np.concatenate([_rotations()[:_HEADINGS] * each for each in sizes]), *_UPRIGHT_TRIES, size is None
+    )
     if best.log_odds < CONVINCING:
-        tilted = _rotations()[_HEADINGS:] * (size or by_volume**0.75)
-        shortlist = tilted[np.argsort(-query.vote_strength(tilted, 32), kind="stable")[:48]]
-        best = max(best, _best_of(query, shortlist, 5, 2, size is None), key=_LOG_ODDS)
+        tilted = _rotations()[_HEADINGS:] * (size or by_volume**_TILTED_POWER)
+        shortlist = tilted[np.argsort(-query.vote_strength(tilted, _SHORTLIST_VOXELS), kind="stable")[:_SHORTLIST]]
+        best = max(best, _best_of(query, shortlist, *_TILTED_TRIES, size is None), key=_LOG_ODDS)
     first = hypothesis_at(query, best.world_from_trunk, best.size)
     if first.agreement > _BEYOND_DOUBT:
         return first
     # A twisted trunk has no one heading, and a first guess at size is rough, so their neighbours get a say too.
     nearby = [(first.world_from_trunk @ turn, first.size) for turn in _TWISTS]
-    nearby += [] if size else [(first.world_from_trunk, min(first.size * by, MAX_SIZE)) for by in (0.93, 1.07)]
+    nearby += [] if size else [(first.world_from_trunk, min(first.size * by, MAX_SIZE)) for by in _OTHER_SIZES]
     others = [hypothesis_at(query, *guess) for guess in nearby]
     return pooled([first, *(other for other in others if other.frontness >= min(first.frontness, 0))])
 
@@ -47,7 +55,7 @@ def _best_of(query: ForestQuery, probes: np.ndarray, refined: int, finalists: in
     """Refine the most promising guesses with the rough forest, and let the main one judge the best of those."""
     tried: list[np.ndarray] = []
     found: list[tuple[float, np.ndarray, float]] = []
-    for probe in probes[np.argsort(-query.vote_strength(probes, 128), kind="stable")]:
+    for probe in probes[np.argsort(-query.vote_strength(probes, _RANKING_VOXELS), kind="stable")]:
         size = float(np.linalg.norm(probe[0]))
         if len(found) < refined and not any(same_but_for_front(other, probe / size) for other in tried):
             tried.append(rotation := probe / size)
@@ -55,7 +63,9 @@ def _best_of(query: ForestQuery, probes: np.ndarray, refined: int, finalists: in
                 joints_m, weights = rough_joints(query, rotation, size)
                 rotation = trunk_or(joints_m, rotation)
                 if free_size:
-                    size = float(np.clip(body_size(bone_lengths(joints_m)), 0.88 * size, 1.12 * size))
+                    size = float(
+                        np.clip(body_size(bone_lengths(joints_m)), (1 - _SIZE_STEP) * size, (1 + _SIZE_STEP) * size)
+                    )
             found.append((log_votes(weights).mean(), rotation, size))
     found.sort(key=lambda each: -each[0])
     hypotheses = [_right_way_round(query, rotation, size) for _, rotation, size in found[:finalists]]

@@ -13,7 +13,7 @@ from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.fit.pose_fit import FROM_NEARBY, fit_pose
 from voxcap.tracking.fit.support import support_of
 from voxcap.tracking.follower import Follower, Measurement, is_lost, measurement_of
-from voxcap.tracking.newcomers import overlap
+from voxcap.tracking.overlap import overlap
 from voxcap.tracking.person import Person
 from voxcap.tracking.proposed_poses import GAIN_TO_SWITCH
 from voxcap.tracking.smoothing import LOOK_AHEAD_S, skeleton_of, smoothed_both_ways

@@ -12,6 +12,7 @@ from voxcap.body.personal import PersonalBody
 from voxcap.compiled import in_parallel
 from voxcap.fusion.segmentation import Segmenter, Segments
 from voxcap.fusion.shapes import MIN_CELLS
+from voxcap.pose.body_frame import HEIGHT_AT_SIZE_ONE_M
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import PoseHypothesis
 from voxcap.tracking.evidence import within
@@ -20,7 +21,8 @@ from voxcap.tracking.fit.pose_fit import FROM_NEARBY, Fit, fit_pose
 from voxcap.tracking.follower import Measurement
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.identities import Identities, Sighting
-from voxcap.tracking.newcomers import Newcomer, Search, is_one_trunk, overlap
+from voxcap.tracking.newcomers import Newcomer, Search
+from voxcap.tracking.overlap import is_one_trunk, overlap
 from voxcap.tracking.person import Person, hypothesis_for
 from voxcap.tracking.search_schedule import SearchSchedule
 
@@ -65,7 +67,7 @@ class People:
         else:
             self._missed.append(frame.observation)
             if self._search.done():
-                found, self._search = self._search.result(), None
+                found, self._search, self._next_look_s = self._search.result(), None, -np.inf
                 self._catch_up([each.person for each in found if each.is_better])
                 self._admit(found)
         return {number: person.last for number, person in sorted(self.present.items())}
@@ -120,7 +122,8 @@ class People:
             for person in doubted:
                 person.searches.failed(frame.time_s)
         else:
-            groups = self._schedule.due(segments, frame.time_s)
+            # In the background, one at a time: whoever is found must not wait for all the furniture.
+            groups = self._schedule.due(segments, frame.time_s, 1 if self._searcher else None)
             for group in segments.unclaimed:
                 self._segmenter.remember_clutter(segments.cells[group])
         search = Search(frame, segments, known, raw=False)
@@ -142,14 +145,14 @@ class People:
                 for rival in rivals:
                     rival.is_confirmed |= person.is_confirmed and len(rivals) == 1
                 continue
-            freed = [number for number, other in self.present.items() if other in rivals]
+            freed = sorted(number for number, other in self.present.items() if other in rivals)
             others = [other for other in self.present.values() if other not in rivals]
             if len(others) >= MAX_PEOPLE or any(overlap(person.last.centres, other.last.centres) for other in others):
                 continue
             self._segmenter.forget_clutter(cells)
-            for number in freed:
+            for number in freed[1:]:
                 self.present.pop(number).is_mistake = True
-            self.present[min(freed) if freed else self._identities.enter(_sighting(person))] = person
+            self.present[freed[0] if freed else self._identities.enter(_sighting(person))] = person
 
 
 def _holds_any(segments: Segments, group: np.ndarray, people: list[Person]) -> bool:
@@ -172,4 +175,9 @@ def _plain_cost(body: PersonalBody, pose: Pose, other: Fit) -> float:
 
 def _sighting(person: Person) -> Sighting:
     figure = person.body.figure
-    return Sighting(person.last.time_s, person.last.joints_m.mean(axis=0), figure.height_m / 1.7, person.body.litres)
+    return Sighting(
+        person.last.time_s,
+        person.last.joints_m.mean(axis=0),
+        figure.height_m / HEIGHT_AT_SIZE_ONE_M,
+        person.body.litres,
+    )

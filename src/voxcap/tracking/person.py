@@ -48,7 +48,7 @@ class Person:
     Attributes:
         is_confirmed: they have been recognised beyond doubt. Until then they are searched for afresh, as `searches`
             allows, since a body that was started wrongly learns to fit well enough that way.
-        is_mistake: such a search did better, so nothing that was measured of this one stands.
+        is_mistake: such a search showed them to be a piece of someone else, so nothing measured of them stands.
     """
 
     def __init__(self, learner: BodyLearner, fit: Fit, time_s: float, is_confirmed: bool) -> None:

@@ -10,7 +10,7 @@ from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PersonalBody
 from voxcap.fusion.body import VoxelBody
 from voxcap.motion import joints as j
-from voxcap.pose.body_frame import BONE_LENGTHS_M
+from voxcap.pose.body_frame import BONE_LENGTHS_M, HEIGHT_AT_SIZE_ONE_M
 from voxcap.pose.hypothesis import PoseHypothesis
 from voxcap.tracking.fit.inverse_kinematics import limbs_through, pose_through
 from voxcap.tracking.fit.pose_fit import FROM_AFAR, FROM_NEARBY, Evidence, Fit, Targets, fit_pose
@@ -18,7 +18,6 @@ from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import DOUBTFUL, support_of
 from voxcap.tracking.limbs import choose_joints
 
-_HEIGHT_AT_SIZE_ONE_M = 1.7
 _MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
 # A factor on the height, and the share of the cost that it must get under. A larger body always covers a few more
 # points of a seat or a skirt, so growing needs better proof.
@@ -128,12 +127,12 @@ def with_limbs_at(body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_
 
 def started(proposals: Proposals, evidence: Evidence) -> tuple[BodyLearner, Fit]:
     """A new body, fitted to the proposals and the depth in pose, and roughly in shape."""
-    learner = BodyLearner(_HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size)
+    learner = BodyLearner(HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size)
     fit = _shaped(learner, proposals.first_fit(learner.body, evidence))
     if fit.point_clearness.mean() > _CLEAR_OF_PADDING:
         return learner, fit
     # Thick clothes look like other things round a thin body, and so are not learned from one.
-    padded = BodyLearner(_HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size, _PADDING_M)
+    padded = BodyLearner(HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size, _PADDING_M)
     tried = _shaped(padded, proposals.first_fit(padded.body, evidence))
     return (padded, tried) if tried.cost < _PADDED_COST_SHARE * fit.cost else (learner, fit)
 

@@ -13,7 +13,8 @@ from voxcap.pose.orientation import find_orientation
 from voxcap.pose.proposals import part_centres
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.identities import Identities, Sighting
-from voxcap.tracking.newcomers import Search, is_one_trunk
+from voxcap.tracking.newcomers import Search
+from voxcap.tracking.overlap import is_one_trunk
 from voxcap.tracking.people import MAX_PEOPLE
 from voxcap.tracking.search_schedule import SearchSchedule
 

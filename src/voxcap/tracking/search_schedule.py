@@ -11,7 +11,7 @@ from voxcap.tracking.back_off import BackOff
 _MOVING_WAITS_S, _STILL_WAITS_S = (0.09, 2.0), (1.0, 30.0)
 _SAME_PLACE_M, _SAME_SIZE = 0.4, 1.35  # between one look and the next, and since it was last searched
 _FAMILIAR = 0.85  # the share of a group's cells that were there before, if it has not moved
-_FORGOTTEN_S = 1.0
+_FORGOTTEN_S = 3.0  # longer than a search, during which there is no look
 
 
 @dataclass
@@ -29,23 +29,26 @@ class SearchSchedule:
     def __init__(self) -> None:
         self._things: list[_Thing] = []
 
-    def due(self, segments: Segments, time_s: float) -> list[np.ndarray]:
-        """The groups to search now, as indices of cells. Each is taken to hold nobody until it is no longer there."""
+    def due(self, segments: Segments, time_s: float, most: int | None = None) -> list[np.ndarray]:
+        """Up to `most` groups to search now, as indices of cells: those that move first, then the tallest."""
         self._things = [thing for thing in self._things if time_s - thing.seen_s < _FORGOTTEN_S]
         due = []
         for group in segments.unclaimed:
             cells = segments.cells[group]
-            if len(cells) < MIN_CELLS:
-                continue
-            thing = self._thing_at(segments.volume.centres_m(cells.mean(axis=0)), len(cells), time_s)
-            is_familiar = segments.familiar[group]
-            is_still = is_familiar.mean() > _FAMILIAR
-            if (thing.still if is_still else thing.moving).is_due(time_s):
-                thing.cell_count = len(cells)
-                thing.still.failed(time_s)
-                thing.moving.reset() if is_still else thing.moving.failed(time_s)
-                due.append(group)
-        return due
+            if len(cells) >= MIN_CELLS:
+                thing = self._thing_at(segments.volume.centres_m(cells.mean(axis=0)), len(cells), time_s)
+                is_still = bool(segments.familiar[group].mean() > _FAMILIAR)
+                if (thing.still if is_still else thing.moving).is_due(time_s):
+                    due.append((is_still, -np.ptp(cells[:, 2]), thing, group))
+        due = sorted(due, key=lambda each: each[:2])[:most]
+        for is_still, _, thing, group in due:  # each is taken to hold nobody, until it is no longer there
+            thing.cell_count = len(group)
+            thing.still.failed(time_s)
+            if is_still:
+                thing.moving.reset()
+            else:
+                thing.moving.failed(time_s)
+        return [group for *_, group in due]
 
     def _thing_at(self, centre_m: np.ndarray, cell_count: int, time_s: float) -> _Thing:
         alike = [

@@ -58,7 +58,11 @@ class Tracker:
         self._smoothers: dict[Person, CausalSmoother] = {}
 
     def update(self, frames: FrameSet) -> list[Skeleton]:
-        """The people in the next frame, in order of their numbers. Sensors may be missing from it."""
+        """The people in the next frame, in order of their numbers, with joints (20, 3) in metres.
+
+        Args:
+            frames: no earlier than the last, with a (height, width) uint16 image for any of the rig's sensors.
+        """
         if (frame := self._stream.next(frames)) is None:
             return []
         if isinstance(self._people, RawPeople):

@@ -80,7 +80,13 @@ class Take:
 
 
 def open_take(folder: StrPath, *, sensors: Sequence[str] | None = None, rig: Rig | None = None) -> Take:
-    """Open a take's folder, with all of its sensors or the named ones. `rig` stands in for its rig.json."""
+    """Open a take. Its images are read only as they are asked for.
+
+    Args:
+        folder: the one that holds rig.json and a folder for each sensor.
+        sensors: the names of those to use; all by default.
+        rig: stands in for the take's own rig.json.
+    """
     folder = Path(folder)
     if not folder.is_dir():
         raise VoxcapError(f"{folder} is not a folder. Give the take's folder, the one that holds rig.json.")
