@@ -51,8 +51,8 @@ def _remarks(dataset: Dataset, settings: Settings) -> Iterator[str]:
     spare = held_out(dataset.chunks)
     if not spare:
         yield (
-            "With so few frames the model gets no classifier, and is worse at telling front from back and people from "
-            "furniture. For general use, give --simulate 20000 or more."
+            "With so few frames the model gets no orientation classifier, and is worse at telling front from back and "
+            "people from furniture. For general use, give --simulate 20000 or more."
         )
     voxels = sum(chunk_totals(chunk)[1] for chunk in dataset.chunks if chunk not in spare)
     if settings.voxel_share * voxels > MAX_VOXELS:
