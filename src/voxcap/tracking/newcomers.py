@@ -15,16 +15,17 @@ from voxcap.pose.hypothesis import PoseHypothesis, hypothesis_at
 from voxcap.pose.orientation import CONVINCING, find_orientation
 from voxcap.tracking import groups
 from voxcap.tracking.evidence import evidence_for, patch_centres, within
-from voxcap.tracking.fit.pose_fit import TIGHT_AT_FIRST_M, Fit
+from voxcap.tracking.fit.pose_fit import TIGHT_AT_FIRST_M, Evidence, Fit
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import support_of
 from voxcap.tracking.follower import is_lost
 from voxcap.tracking.frame import MAX_CELLS, Frame
 from voxcap.tracking.overlap import overlap
-from voxcap.tracking.proposed_poses import Proposals, settled, started
+from voxcap.tracking.proposed_poses import Proposals, settled, started, started_standing
 
 _MAX_SPAN_M = 2.8  # of one person
 _HEIGHTS_M = (0.9, 2.2)
+_SMALL_M = 1.45  # a small body can be folded into many a heap, so among other things it must be beyond doubt
 
 # A group is halved if it is large enough for two, and one person leaves this share of it unexplained.
 _HALVINGS, _LEFT_FOR_ANOTHER = 2, 0.3
@@ -36,11 +37,13 @@ _PIECE_LOG_ODDS = 1.0  # a piece of something must look more like a person than 
 _NEEDED_WITH_MASKS, _NEEDED_WITH_EMPTY_ROOM, _NEEDED_AMONG_FURNITURE = 0.15, 0.6, 0.8
 _WORTH_A_FIT = 0.01
 # Furniture that fools it does so as a very small person, or as one whose joints the votes disagree on.
-_MIN_SIZE, _MIN_AGREEMENT, _SURE_AGREEMENT = 0.68, -5.5, -5.0
+_MIN_SIZE, _LEAST_AGREEMENT, _MIN_AGREEMENT, _SURE_AGREEMENT = 0.68, -6.0, -5.5, -5.0
+_CHILD_SIZE = 0.58  # of a child of 1 m
 _POINTS_PER_FRONTNESS = 40.0  # what its word on front and back is worth, in unexplained points
 
 # How well a body must fit, by what the classifier made of it. A clear view of a person is about 0.85.
-_PLAUSIBLE_IF_CONVINCING, _PLAUSIBLE_IF_PASSED, _PLAUSIBLE_ALONE = 0.3, 0.5, 0.72
+# The best that furniture reaches is about 0.72, and 0.5 when it also convinces the classifier.
+_PLAUSIBLE_IF_CONVINCING, _PLAUSIBLE_AMONG_THINGS, _PLAUSIBLE_IF_PASSED, _PLAUSIBLE_ALONE = 0.35, 0.54, 0.6, 0.76
 _SEEN_POWER = 0.25  # being seen all round counts for a little, so that a view from one side can still pass
 _ALL_EXPLAINED = 0.15  # a mean misfit that only a person gives, however little of them the forests were shown
 
@@ -81,9 +84,9 @@ class Search:
 
     def __init__(self, frame: Frame, segments: Segments, known: Sequence[np.ndarray], raw: bool) -> None:
         self._frame, self._segments, self._known, self._raw = frame, segments, list(known), raw
-        self._needed = score_needed(frame.views)
+        self._needed, self._knows_room = score_needed(frame.views), all(view.knows_room for view in frame.views)
         # With the room taken out and nobody else there, what is left is hardly a thing or a piece of someone.
-        self._is_plain_scene = self._needed < _NEEDED_AMONG_FURNITURE and not (segments.owners >= 0).any()
+        self._is_plain_scene = (self._knows_room or len(frame.views) < 3) and not (segments.owners >= 0).any()
 
     def people_in(self, members: np.ndarray) -> list[Newcomer]:
         """The people in one connected group of cells."""
@@ -135,30 +138,51 @@ class Search:
         passes = hypothesis.score > self._needed and (is_lifelike or self._is_plain_scene)
         if self._raw:
             return Newcomer(cells, query, hypothesis, None, None, hypothesis.score) if passes else None
-        if hypothesis.score < _WORTH_A_FIT:
+        if not (self._is_plain_scene or self._is_promising(hypothesis)):
             return None
         proposals = Proposals(hypothesis, query.body)
-        evidence = evidence_for(
-            groups.observation_of(self._frame.observation, self._segments, members),
-            proposals.targets.joints_m,
-            TIGHT_AT_FIRST_M,
-            self._known,
-        )
-        learner, fit = started(proposals, evidence)
-        if hypothesis.log_odds < CONVINCING:
-            behind = Proposals(
-                hypothesis_at(query, hypothesis.world_from_trunk @ HALF_TURN, hypothesis.size), query.body
-            )
-            other_learner, other = started(behind, evidence)
-            if other.cost + _POINTS_PER_FRONTNESS * hypothesis.frontness < fit.cost:
-                proposals, learner, fit = behind, other_learner, other
-        learner, fit = settled(proposals, learner, fit)
+        observation = groups.observation_of(self._frame.observation, self._segments, members)
+        evidence = evidence_for(observation, proposals.targets.joints_m, TIGHT_AT_FIRST_M, self._known)
+        if (best := self._best_start(query, proposals, evidence)) is None:
+            return None
+        proposals, (learner, fit) = best[0], settled(*best)
         support = support_of(fit)
         plausibility = float(support.confidence.mean() * support.seen.mean() ** _SEEN_POWER)
-        needed = _PLAUSIBLE_IF_CONVINCING if hypothesis.log_odds > CONVINCING else _PLAUSIBLE_IF_PASSED
-        passes |= self._is_plain_scene and bool(fit.misfits.mean() < _ALL_EXPLAINED)
-        if is_lost(support) or plausibility < (needed if passes else _PLAUSIBLE_ALONE):
+        needed = _PLAUSIBLE_ALONE
+        if passes or (self._knows_room and fit.misfits.mean() < _ALL_EXPLAINED and hypothesis.size > _MIN_SIZE):
+            needed = _PLAUSIBLE_IF_PASSED
+        if hypothesis.log_odds > CONVINCING and (passes or self._knows_room):
+            needed = _PLAUSIBLE_IF_CONVINCING if self._is_plain_scene else _PLAUSIBLE_AMONG_THINGS
+        if is_lost(support) or plausibility < needed:
             return None
         if not _HEIGHTS_M[0] < learner.body.figure.height_m < _HEIGHTS_M[1]:
             return None
-        return Newcomer(cells, query, proposals.hypothesis, learner, fit, plausibility)
+        found = Newcomer(cells, query, proposals.hypothesis, learner, fit, plausibility)
+        is_small = learner.body.figure.height_m < _SMALL_M
+        return None if is_small and not (self._is_plain_scene or found.is_beyond_doubt) else found
+
+    def _is_promising(self, hypothesis: PoseHypothesis) -> bool:
+        """A body can be made to fit a heap of furniture fairly well, so where there may be one, the forests lead."""
+        if self._knows_room:
+            return hypothesis.score > _WORTH_A_FIT and hypothesis.size > _CHILD_SIZE
+        return hypothesis.log_odds > 0 and hypothesis.agreement > _LEAST_AGREEMENT
+
+    def _best_start(
+        self, query: ForestQuery, proposals: Proposals, evidence: Evidence
+    ) -> tuple[Proposals, BodyLearner, Fit] | None:
+        """The forests' way, or if they are unsure, the same back to front or plain standing."""
+        hypothesis, starts = proposals.hypothesis, []
+        if hypothesis.score > _WORTH_A_FIT:
+            starts.append((0.0, proposals, *started(proposals, evidence)))
+        if hypothesis.log_odds < CONVINCING:
+            if (
+                starts
+                and (
+                    turned := hypothesis_at(query, hypothesis.world_from_trunk @ HALF_TURN, hypothesis.size)
+                ).weights.any()
+            ):
+                behind = Proposals(turned, query.body)
+                starts.append((_POINTS_PER_FRONTNESS * hypothesis.frontness, behind, *started(behind, evidence)))
+            if standing := started_standing(evidence):
+                starts.append((_POINTS_PER_FRONTNESS * max(hypothesis.frontness, 0), proposals, *standing))
+        return min(starts, key=lambda start: start[0] + start[3].cost)[1:] if starts else None

@@ -31,7 +31,8 @@ _LOOK_INTERVAL_S, _GROWTH = 0.12, 1.1  # between looks at the unclaimed foregrou
 _CLAIM_M = 0.3  # points this near someone's joints are no sign of anybody else
 _LONGEST_CATCH_UP_FRAMES = 30
 _CATCH_UP_STEPS = 8
-_CLEARLY_BETTER = 0.92  # a fresh fit's cost over that of the one it is to replace
+# A fresh fit's cost over that of the one it is to replace. A body that was only ever seen poorly is given up easily.
+_CLEARLY_BETTER, _NO_WORSE = 0.92, 1.15
 
 
 class _Found(NamedTuple):
@@ -165,7 +166,9 @@ def _weighed(newcomer: Newcomer, time_s: float, known: dict[Person, tuple[Person
     rivals = [person for person, (_, last) in known.items() if overlap(newcomer.centres, last.centres)]
     costs = [_plain_cost(known[rival][0], known[rival][1].pose, newcomer.fit) for rival in rivals]
     person = Person(newcomer.learner, newcomer.fit, time_s, newcomer.is_beyond_doubt)
-    return _Found(person, newcomer.cells, rivals, newcomer.fit.cost < _CLEARLY_BETTER * min(costs, default=np.inf))
+    is_first_clear_view = person.is_confirmed and not any(rival.was_confirmed for rival in rivals)
+    share = _NO_WORSE if is_first_clear_view else _CLEARLY_BETTER
+    return _Found(person, newcomer.cells, rivals, newcomer.fit.cost < share * min(costs, default=np.inf))
 
 
 def _plain_cost(body: PersonalBody, pose: Pose, other: Fit) -> float:

@@ -48,11 +48,12 @@ class Person:
     Attributes:
         is_confirmed: they have been recognised beyond doubt. Until then they are searched for afresh, as `searches`
             allows, since a body that was started wrongly learns to fit well enough that way.
+        was_confirmed: they were, until something raised a doubt.
         is_mistake: such a search showed them to be a piece of someone else, so nothing measured of them stands.
     """
 
     def __init__(self, learner: BodyLearner, fit: Fit, time_s: float, is_confirmed: bool) -> None:
-        self.is_confirmed, self.is_mistake = is_confirmed, False
+        self.is_confirmed, self.was_confirmed, self.is_mistake = is_confirmed, False, False
         self.searches = BackOff(*_SEARCHES_S)
         self.searches.failed(time_s)
         self._learner, self.tight_m = learner, fit.evidence.tight_m
@@ -118,7 +119,7 @@ class Person:
 
     def _doubt(self) -> None:
         if self.is_confirmed:
-            self.is_confirmed = False
+            self.is_confirmed, self.was_confirmed = False, True
             self.searches.reset()
 
     def _is_check_due(self, support: Support, time_s: float) -> bool:
@@ -143,7 +144,8 @@ class Person:
         self._refusals = self._refusals + 1 if is_refused else 0
         if not hypothesis.weights.any():
             return fit
-        if hypothesis.frontness < _BACK_TO_FRONT or is_refused:
+        # Of someone seen from one side only, the classifier knows less than the frames before did.
+        if is_refused or (hypothesis.frontness < _BACK_TO_FRONT and support.seen.mean() > _SEEN_WELL):
             self._doubt()
         return Proposals(hypothesis, query.body).improved(self.body, fit, self._doubted)
 

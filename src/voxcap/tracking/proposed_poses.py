@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body import armature as arm
+from voxcap.body.joint_limits import USUAL_RAD
 from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PersonalBody
 from voxcap.fusion.body import VoxelBody
@@ -25,6 +26,9 @@ _RESIZINGS, _MOST_HEIGHT_STEPS = ((1.06, 0.86), (1 / 1.06, 1.01)), 3
 _AFLOAT_M, _AFLOAT_COST = 0.08, 30.0  # people mostly touch the floor; the cost is in points
 _POINTS_PER_SHAPE_SQUARE = 0.5
 _PADDING_M, _CLEAR_OF_PADDING, _PADDED_COST_SHARE = 0.035, 0.8, 0.8
+_HEIGHT_SPREAD_M, _POINTS_PER_HEIGHT_SQUARE = 0.1, 8.0  # few people are very tall
+_STANDING_HEIGHTS_M, _STANDING_SPREAD_M = (1.0, 2.1), 0.25
+_HEADINGS_DEGREES, _HANGING_ARM_RAD = range(0, 360, 60), np.radians(78)
 _FIRST_QUALITY = 0.1  # of a frame that has no good body to be judged by yet
 _HALF_SURE_VOTES = 0.0022  # the weight of votes at which a proposal is right half the time
 _PROPOSAL_SPREAD_M = 0.02
@@ -137,6 +141,25 @@ def started(proposals: Proposals, evidence: Evidence) -> tuple[BodyLearner, Fit]
     return (padded, tried) if tried.cost < _PADDED_COST_SHARE * fit.cost else (learner, fit)
 
 
+def started_standing(evidence: Evidence) -> tuple[BodyLearner, Fit] | None:
+    """The same with no proposals, if the points stand as a person does. The forests do badly on one side of a body."""
+    points_m, floor_m = evidence.points[:, :3].astype(float), evidence.grids.floor_m
+    if not len(points_m):
+        return None
+    height_m, middle_m = points_m[:, 2].max() - floor_m, np.median(points_m, axis=0)
+    if (
+        not _STANDING_HEIGHTS_M[0] < height_m < _STANDING_HEIGHTS_M[1]
+        or points_m[:, :2].std(axis=0).max() > _STANDING_SPREAD_M
+    ):
+        return None
+    learner, angles_rad = BodyLearner(height_m), USUAL_RAD.copy()
+    angles_rad[arm.both_sides(arm.UPPER_ARM), 1] = _HANGING_ARM_RAD, -_HANGING_ARM_RAD
+    pelvis_m = np.array([*middle_m[:2], floor_m - learner.body.figure.vertices_m[:, 2].min()])
+    poses = (Pose(pelvis_m, arm.turn("z", degrees), angles_rad) for degrees in _HEADINGS_DEGREES)
+    fits = (fit_pose(learner.body, pose, evidence, FROM_AFAR[:2] + FROM_AFAR[:-1]) for pose in poses)
+    return learner, _shaped(learner, min(fits, key=lambda fit: fit.cost))
+
+
 def settled(proposals: Proposals, learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
     """The best that one frame allows: other ways for the limbs, other heights and other turns of the head are tried."""
     fit = proposals.improved(learner.body, fit, support_of(fit).confidence < DOUBTFUL)
@@ -164,7 +187,8 @@ def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
 
 
 def _start_cost(learner: BodyLearner, fit: Fit, counts: np.ndarray) -> float:
-    cost = fit.cost_counting(counts)
+    tallness = max(learner.body.figure.height_m - HEIGHT_AT_SIZE_ONE_M, 0) / _HEIGHT_SPREAD_M
+    cost = fit.cost_counting(counts) + _POINTS_PER_HEIGHT_SQUARE * tallness**2
     return cost + _POINTS_PER_SHAPE_SQUARE * learner.oddness + _AFLOAT_COST * min(_gap_under_m(fit) / _AFLOAT_M, 1)
 
 
