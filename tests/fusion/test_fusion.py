@@ -14,7 +14,7 @@ from voxcap.fusion.evidence import DARK, NO_READING, gather_evidence
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.segmentation import NOBODY, Segmenter
 from voxcap.motion.joints import LEFT_ELBOW, LEFT_WRIST, RIGHT_WRIST
-from voxcap.tracking.people import anchor_balls
+from voxcap.tracking.frame import anchor_balls
 
 SCENE = {"frames": 1, "postures": ("reaching",), "seed": 3}
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from voxcap.body import armature as arm
 from voxcap.body.personal import PosedBody
 from voxcap.body.topology import topology
 from voxcap.compiled import kernel
@@ -15,6 +16,8 @@ from voxcap.tracking.fit.pose_fit import POINT_COUNT, Evidence
 _REACH_M = 0.45  # from the nearest joint: further than a limb moves in a frame, and enough to find a lost one
 _EXTREMITIES = np.array([j.HEAD, j.LEFT_HAND, j.RIGHT_HAND, j.LEFT_FOOT, j.RIGHT_FOOT])
 _EXTREMITY_RADII_M = np.array([0.18, 0.14, 0.14, 0.18, 0.18])
+_ARM_BONES = arm.both_sides(arm.UPPER_ARM, arm.FOREARM, arm.HAND, arm.FINGERS)
+_ON_SKIN_TIGHTS = 2.5  # further off their skin, a point may be of an arm that rests on them
 _ON_A_BODY_M = 0.07  # from the nearest patch's centre, in position and normal
 
 
@@ -32,12 +35,22 @@ def evidence_for(
     points = observation.points[within(observation.points, joints_m, _REACH_M)]
     points = thinned(points, np.column_stack([joints_m[_EXTREMITIES], _EXTREMITY_RADII_M]), POINT_COUNT)
     low_m, high_m = joints_m.min(axis=0) - _REACH_M, joints_m.max(axis=0) + _REACH_M
-    near = [centres[((centres[:, :3] > low_m) & (centres[:, :3] < high_m)).all(axis=1)] for centres in others]
-    if any(map(len, near)):
-        theirs = nearest_patches(points, np.vstack(near))[1]
-        ours = np.inf if own is None else nearest_patches(points, own)[1]
-        points = points[theirs > np.minimum(ours, _ON_A_BODY_M**2)]
+    for centres in others:
+        if ((centres[:, :3] > low_m) & (centres[:, :3] < high_m)).all(axis=1).any():
+            points = points[~_are_theirs(points, centres, own, tight_m)]
     return Evidence(points, observation.grids, tight_m)
+
+
+def _are_theirs(points: np.ndarray, centres: np.ndarray, own: np.ndarray | None, tight_m: float) -> np.ndarray:
+    patches, squares = nearest_patches(points, centres)
+    rises_m = ((points[:, :3] - centres[patches, :3]) * centres[patches, 3:]).sum(axis=1)
+    are_near = (squares < _ON_A_BODY_M**2) & (rises_m < _ON_SKIN_TIGHTS * tight_m)
+    if own is None:
+        return are_near
+    own_patches, own_squares = nearest_patches(points, own)
+    # An arm can lie anywhere on somebody else and seem to fit, so it gets no points that are right on their trunk.
+    is_arm = np.isin(topology().bones[topology().centres, 0], _ARM_BONES)
+    return are_near & ((squares < own_squares) | (is_arm[own_patches] & ~is_arm[patches] & (rises_m < tight_m)))
 
 
 def patch_centres(posed: PosedBody) -> np.ndarray:

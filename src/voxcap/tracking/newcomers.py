@@ -13,6 +13,7 @@ from voxcap.pose.body_frame import HALF_TURN
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import PoseHypothesis, hypothesis_at
 from voxcap.pose.orientation import CONVINCING, find_orientation
+from voxcap.pose.parts import OTHER
 from voxcap.tracking import groups
 from voxcap.tracking.evidence import evidence_for, patch_centres, within
 from voxcap.tracking.fit.pose_fit import TIGHT_AT_FIRST_M, Evidence, Fit
@@ -38,6 +39,7 @@ _NEEDED_WITH_MASKS, _NEEDED_WITH_EMPTY_ROOM, _NEEDED_AMONG_FURNITURE = 0.15, 0.6
 _WORTH_A_FIT = 0.01
 # Furniture that fools it does so as a very small person, or as one whose joints the votes disagree on.
 _MIN_SIZE, _LEAST_AGREEMENT, _MIN_AGREEMENT, _SURE_AGREEMENT = 0.68, -6.0, -5.5, -5.0
+_SECOND_SIZE = 0.85
 _CHILD_SIZE = 0.58  # of a child of 1 m
 _POINTS_PER_FRONTNESS = 40.0  # what its word on front and back is worth, in unexplained points
 
@@ -45,7 +47,7 @@ _POINTS_PER_FRONTNESS = 40.0  # what its word on front and back is worth, in une
 # The best that furniture reaches is about 0.72, and 0.5 when it also convinces the classifier.
 _PLAUSIBLE_IF_CONVINCING, _PLAUSIBLE_AMONG_THINGS, _PLAUSIBLE_IF_PASSED, _PLAUSIBLE_ALONE = 0.35, 0.54, 0.6, 0.76
 _SEEN_POWER = 0.25  # being seen all round counts for a little, so that a view from one side can still pass
-_ALL_EXPLAINED = 0.15  # a mean misfit that only a person gives, however little of them the forests were shown
+_ALL_EXPLAINED = 0.2  # a mean misfit that only a person gives, however little of them the forests were shown
 
 
 class Newcomer(NamedTuple):
@@ -125,7 +127,8 @@ class Search:
 
     def _is_all_of(self, newcomer: Newcomer, members: np.ndarray) -> bool:
         if newcomer.fit is None:
-            return newcomer.hypothesis.log_odds > CONVINCING or newcomer.query.litres < _LITRES_OF_TWO
+            is_alone = newcomer.hypothesis.labels.probabilities[:, OTHER].mean() < _LEFT_FOR_ANOTHER / 2
+            return (newcomer.hypothesis.log_odds > CONVINCING and is_alone) or newcomer.query.litres < _LITRES_OF_TWO
         centres_m = self._segments.volume.centres_m(self._segments.cells[members]).astype(np.float32)
         on_body = within(centres_m, newcomer.centres[:, :3].astype(float), _ON_BODY_M)
         return bool(1 - on_body.mean() < _LEFT_FOR_ANOTHER)
@@ -134,6 +137,10 @@ class Search:
         cells, query = self._segments.cells[members], ForestQuery(self._frame.model, self._segments.body(members))
         if not len(query.sample) or not (hypothesis := find_orientation(query)).weights.any():
             return None
+        if self._is_plain_scene and hypothesis.log_odds < _PIECE_LOG_ODDS:
+            # A folded or upturned body's size is often misjudged, and the search then starts from the wrong end.
+            again = find_orientation(query, _SECOND_SIZE)
+            hypothesis = again if again.log_odds > hypothesis.log_odds and again.weights.any() else hypothesis
         is_lifelike = hypothesis.size > _MIN_SIZE and hypothesis.agreement > _MIN_AGREEMENT
         passes = hypothesis.score > self._needed and (is_lifelike or self._is_plain_scene)
         if self._raw:
@@ -159,7 +166,7 @@ class Search:
             return None
         found = Newcomer(cells, query, proposals.hypothesis, learner, fit, plausibility)
         is_small = learner.body.figure.height_m < _SMALL_M
-        return None if is_small and not (self._is_plain_scene or found.is_beyond_doubt) else found
+        return None if is_small and not ((self._is_plain_scene and passes) or found.is_beyond_doubt) else found
 
     def _is_promising(self, hypothesis: PoseHypothesis) -> bool:
         """A body can be made to fit a heap of furniture fairly well, so where there may be one, the forests lead."""

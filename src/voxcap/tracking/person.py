@@ -103,7 +103,7 @@ class Person:
             self._head_checks.failed(frame.time_s)
             fit = with_best_head(self.body, fit)
         elif self._is_check_due(support, frame.time_s):
-            fit = self._checked(fit, support, frame.query(fit.posed.bones.joints_m, others_m))
+            fit = self._checked(fit, support, frame.query(fit.posed.bones.joints_m, others_m), bool(others_m))
             if fit is not carried:
                 self._doubt_checks.reset()
         support = support if fit is carried else support_of(fit)
@@ -136,7 +136,7 @@ class Person:
         self._routine_checks.failed(time_s)
         return True
 
-    def _checked(self, fit: Fit, support: Support, query: ForestQuery | None) -> Fit:
+    def _checked(self, fit: Fit, support: Support, query: ForestQuery | None, has_company: bool) -> Fit:
         if query is None:
             return fit
         hypothesis = hypothesis_for(query, fit.posed.bones.joints_m)
@@ -147,7 +147,10 @@ class Person:
         # Of someone seen from one side only, the classifier knows less than the frames before did.
         if is_refused or (hypothesis.frontness < _BACK_TO_FRONT and support.seen.mean() > _SEEN_WELL):
             self._doubt()
-        return Proposals(hypothesis, query.body).improved(self.body, fit, self._doubted)
+        proposals = Proposals(hypothesis, query.body)
+        fit = proposals.improved(self.body, fit, self._doubted)
+        # Round someone who is alone, stray points are more often a wheel or a rail than an arm.
+        return proposals.with_stray_arms(self.body, fit, self._doubted) if has_company else fit
 
     def _learn(self, fit: Fit, support: Support) -> None:
         last, before = self._follower.last, self._learned_from

@@ -18,6 +18,7 @@ from voxcap.tracking.fit.pose_fit import FROM_AFAR, FROM_NEARBY, Evidence, Fit, 
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import DOUBTFUL, support_of
 from voxcap.tracking.limbs import choose_joints
+from voxcap.tracking.stray_limbs import arm_through_strays
 
 _MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
 # A factor on the height, and the share of the cost that it must get under. A larger body always covers a few more
@@ -92,6 +93,13 @@ class Proposals:
             fit = self._better(fit, fit_pose(body, whole.posed.pose, fit.evidence, FROM_NEARBY))
         for pair in (LIMBS[:2], LIMBS[2:]):
             fit = self._with_limbs(body, fit, pair, doubted)
+        return fit
+
+    def with_stray_arms(self, body: PersonalBody, fit: Fit, doubted: np.ndarray) -> Fit:
+        """`fit`, unless a doubted arm lies better among the points that it leaves unexplained."""
+        for limb in LIMBS[:2]:
+            if doubted[limb.joints[:2]].any() and (joints_m := arm_through_strays(fit, limb.joints[0] - 1)) is not None:
+                fit = self._tried(body, fit, (limb,), joints_m)
         return fit
 
     def _with_limbs(self, body: PersonalBody, fit: Fit, pair: tuple[Limb, ...], doubted: np.ndarray) -> Fit:

@@ -13,7 +13,7 @@ from voxcap.tracking.fit.observation import DepthGrids
 
 _SEARCH_CELLS = 7
 _LONE_DISSENT, _LONE_DISSENT_SHARE = 1.5, 0.15  # times the next sensor's patches, plus this share of all
-_HAND_SLACK_M = (0.02, 0.04)  # of a palm and of fingers, which sensors lose and the mesh cannot spread or close
+_HAND_SLACK_M = (0.01, 0.02)  # of a palm and of fingers, which sensors lose and the mesh cannot spread or close
 _OUTLINE_CELLS = 0.5  # an outline may lie this far beyond the last sample inside it
 _LEAST_FACING = 0.2  # a cosine: beyond it a sensor cannot be expected to have read the patch
 _INSET_M = 0.006  # outlines are ragged, so a patch is tested a little under the skin

@@ -7,7 +7,7 @@ import numpy as np
 from voxcap.compiled import in_parallel, kernel
 from voxcap.fusion.foreground import View
 
-_SAMPLE_ANGLE = 0.0075  # radians between sampled pixels: 2.3 cm at 3 m, about the spacing of the mesh
+_SAMPLE_ANGLE = 0.0065  # radians between sampled pixels: 2 cm at 3 m, about the spacing of the mesh
 _SAME_SURFACE_M = 0.03  # between a pixel and its neighbours, besides noise
 _NOISES_ON_SURFACE = 3.0
 _NOISY_M = 0.008  # beyond this a normal needs a wider window

@@ -16,7 +16,7 @@ from voxcap.tracking.fit.free_space import Visibility, visibility
 from voxcap.tracking.fit.matching import Pairs, at_frame_time, pair, pair_misfits, pair_weights
 from voxcap.tracking.fit.observation import FLATNESS, DepthGrids
 
-POINT_COUNT = 2000
+POINT_COUNT = 2800
 # Neighbouring points err together, through cloth and calibration, so each counts for less than its noise suggests.
 POINT_SPREAD_M = 0.015
 _COARSE_REACH_M, _COARSE_STRIDE = 0.04, 3  # a step that reaches further than this needs only every third point
@@ -118,7 +118,7 @@ class Fit:
         misfits, counts = np.einsum("ik,pk->ip", sums, patch_neighbourhoods())
         misfits = misfits / (counts + 1)
         excess = np.maximum(misfits - np.partition(misfits, PATCH_COUNT // 2)[PATCH_COUNT // 2], 0)
-        is_alone = (abs(gaps_m) > _CLUTTER_REACH_M).mean() < _THINGS_SHARE
+        is_alone = (abs(gaps_m) > _CLUTTER_REACH_M).sum() < _THINGS_SHARE * len(gaps_m)
         is_trunk = _IS_TRUNK[topology().bones[topology().centres, 0]]
         least = np.where(is_trunk & is_alone, _LEAST_TRUNK_CLEARNESS, _LEAST_CLEARNESS)
         return least + (1 - least) / (1 + (excess / _CLUTTERED) ** 2) ** 2
