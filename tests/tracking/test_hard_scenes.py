@@ -90,13 +90,15 @@ def test_a_newcomer_gets_a_body_of_their_own():
     scenes = [
         {"frames": 4, "sensors": rig, "postures": ("standing",), "foreground": "masks", "seed": seed} for seed in (1, 2)
     ]
-    tracker, start_s = Tracker(rig), 0.0
+    tracker, time_s, lengths_m = Tracker(rig), 0.0, []
     for scene in scenes:
-        for frames, _ in [(simulated(**scene).shot(0, present=[])), *shots(**scene)]:
-            found = tracker.update(replace(frames, time_s=(start_s := start_s + 1 / 30), image_times_s={}))
+        for frames, _ in [simulated(**scene).shot(0, present=[]), *shots(**scene)]:
+            found = tracker.update(replace(frames, time_s=(time_s := time_s + 1 / 30), image_times_s={}))
+        lengths_m.append(bone_lengths(found[0].positions_m))
     alone = Tracker(rig)
-    expected = [alone.update(frames) for frames, _ in shots(**scenes[1])][-1]
-    np.testing.assert_allclose(bone_lengths(found[0].positions_m), bone_lengths(expected[0].positions_m), atol=0.005)
+    (expected,) = [alone.update(frames) for frames, _ in shots(**scenes[1])][-1]
+    before_m, after_m = abs(lengths_m - bone_lengths(expected.positions_m)).mean(axis=1)
+    assert after_m < 0.004 < 0.012 < before_m
 
 
 @pytest.fixture(scope="module")

@@ -39,7 +39,8 @@ _NEEDED_WITH_MASKS, _NEEDED_WITH_EMPTY_ROOM, _NEEDED_AMONG_FURNITURE = 0.15, 0.6
 _WORTH_A_FIT = 0.01
 # Furniture that fools it does so as a very small person, or as one whose joints the votes disagree on.
 _MIN_SIZE, _LEAST_AGREEMENT, _MIN_AGREEMENT, _SURE_AGREEMENT = 0.68, -6.0, -5.5, -5.0
-_SECOND_SIZE = 0.85
+# Back to front; and for someone who is not upright, end for end too, since arms on the floor pass for legs.
+_OTHER_WAYS_ROUND, _UPRIGHT = (HALF_TURN, np.diag([-1.0, 1, -1]), np.diag([1.0, -1, -1])), 0.7
 _CHILD_SIZE = 0.58  # of a child of 1 m
 _POINTS_PER_FRONTNESS = 40.0  # what its word on front and back is worth, in unexplained points
 
@@ -137,10 +138,6 @@ class Search:
         cells, query = self._segments.cells[members], ForestQuery(self._frame.model, self._segments.body(members))
         if not len(query.sample) or not (hypothesis := find_orientation(query)).weights.any():
             return None
-        if self._is_plain_scene and hypothesis.log_odds < _PIECE_LOG_ODDS:
-            # A folded or upturned body's size is often misjudged, and the search then starts from the wrong end.
-            again = find_orientation(query, _SECOND_SIZE)
-            hypothesis = again if again.log_odds > hypothesis.log_odds and again.weights.any() else hypothesis
         is_lifelike = hypothesis.size > _MIN_SIZE and hypothesis.agreement > _MIN_AGREEMENT
         passes = hypothesis.score > self._needed and (is_lifelike or self._is_plain_scene)
         if self._raw:
@@ -177,19 +174,17 @@ class Search:
     def _best_start(
         self, query: ForestQuery, proposals: Proposals, evidence: Evidence
     ) -> tuple[Proposals, BodyLearner, Fit] | None:
-        """The forests' way, or if they are unsure, the same back to front or plain standing."""
+        """The forests' way, or if they are unsure, the same turned round, or plain standing."""
         hypothesis, starts = proposals.hypothesis, []
         if hypothesis.score > _WORTH_A_FIT:
             starts.append((0.0, proposals, *started(proposals, evidence)))
         if hypothesis.log_odds < CONVINCING:
-            if (
-                starts
-                and (
-                    turned := hypothesis_at(query, hypothesis.world_from_trunk @ HALF_TURN, hypothesis.size)
-                ).weights.any()
-            ):
-                behind = Proposals(turned, query.body)
-                starts.append((_POINTS_PER_FRONTNESS * hypothesis.frontness, behind, *started(behind, evidence)))
+            is_upright = hypothesis.world_from_trunk[2, 2] > _UPRIGHT
+            for turn in _OTHER_WAYS_ROUND[: 1 if is_upright else None] if starts else ():
+                turned = hypothesis_at(query, hypothesis.world_from_trunk @ turn, hypothesis.size)
+                if turned.weights.any():
+                    other, handicap = Proposals(turned, query.body), hypothesis.frontness - max(turned.frontness, 0)
+                    starts.append((_POINTS_PER_FRONTNESS * handicap, other, *started(other, evidence)))
             if standing := started_standing(evidence):
                 starts.append((_POINTS_PER_FRONTNESS * max(hypothesis.frontness, 0), proposals, *standing))
         return min(starts, key=lambda start: start[0] + start[3].cost)[1:] if starts else None

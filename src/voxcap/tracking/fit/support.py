@@ -26,7 +26,7 @@ _BETWEEN = (
     (j.NECK, j.SPINE, [j.LEFT_SHOULDER, j.RIGHT_SHOULDER]),
 )
 _BETWEEN_SHARE = 0.85
-_SURER_THAN_PARENT = 0.35  # a hand that lies on something is no proof of an arm that does not
+_SURER_THAN_PARENT = 0.3  # a hand that lies on something is no proof of an arm that does not
 
 
 class Support(NamedTuple):
