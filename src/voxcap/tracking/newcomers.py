@@ -38,7 +38,8 @@ _PIECE_LOG_ODDS = 1.0  # a piece of something must look more like a person than 
 _NEEDED_WITH_MASKS, _NEEDED_WITH_EMPTY_ROOM, _NEEDED_AMONG_FURNITURE = 0.15, 0.6, 0.8
 _WORTH_A_FIT = 0.01
 # Furniture that fools it does so as a very small person, or as one whose joints the votes disagree on.
-_MIN_SIZE, _LEAST_AGREEMENT, _MIN_AGREEMENT, _SURE_AGREEMENT = 0.68, -6.0, -5.5, -5.0
+_MIN_SIZE = 0.68
+_LEAST_AGREEMENT, _MIN_AGREEMENT, _FAIR_AGREEMENT, _SURE_AGREEMENT = -6.0, -5.5, -5.3, -5.0
 # Back to front; and for someone who is not upright, end for end too, since arms on the floor pass for legs.
 _OTHER_WAYS_ROUND, _UPRIGHT = (HALF_TURN, np.diag([-1.0, 1, -1]), np.diag([1.0, -1, -1])), 0.7
 _CHILD_SIZE = 0.58  # of a child of 1 m
@@ -169,7 +170,8 @@ class Search:
         """A body can be made to fit a heap of furniture fairly well, so where there may be one, the forests lead."""
         if self._knows_room:
             return hypothesis.score > _WORTH_A_FIT and hypothesis.size > _CHILD_SIZE
-        return hypothesis.log_odds > 0 and hypothesis.agreement > _LEAST_AGREEMENT
+        is_plain = hypothesis.log_odds > CONVINCING and hypothesis.agreement > _LEAST_AGREEMENT
+        return is_plain or (hypothesis.log_odds > 0 and hypothesis.agreement > _FAIR_AGREEMENT)
 
     def _best_start(
         self, query: ForestQuery, proposals: Proposals, evidence: Evidence

@@ -25,6 +25,7 @@ _MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
 # points of a seat or a skirt, so growing needs better proof.
 _RESIZINGS, _MOST_HEIGHT_STEPS = ((1.06, 0.86), (1 / 1.06, 1.01)), 3
 _AFLOAT_M, _AFLOAT_COST = 0.08, 30.0  # people mostly touch the floor; the cost is in points
+_SUNK_M, _SUNK_COST = 0.03, 20.0  # and nobody goes through it
 _POINTS_PER_SHAPE_SQUARE = 0.5
 _PADDING_M, _CLEAR_OF_PADDING, _PADDED_COST_SHARE = 0.035, 0.8, 0.8
 _HEIGHT_SPREAD_M, _POINTS_PER_HEIGHT_SQUARE = 0.1, 8.0  # few people are very tall
@@ -183,7 +184,8 @@ def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
     for factor, share in _RESIZINGS:
         for steps in range(1, _MOST_HEIGHT_STEPS + 1):
             other = BodyLearner(first.body.figure.height_m * factor**steps, first.padding_m)
-            tried = _relearned(other, fit_pose(other.body, pose, fit.evidence, FROM_AFAR[1:-1]))
+            shaped = _shaped if factor < 1 and _gap_under_m(fit) < -_SUNK_M else _relearned  # worth more care
+            tried = shaped(other, fit_pose(other.body, pose, fit.evidence, FROM_AFAR[1:-1]))
             # Where even the larger body leaves points unexplained there is some other thing, which neither gains by.
             counts = (tried if factor > 1 else fit).point_clearness
             if _start_cost(other, tried, counts) > share * _start_cost(learner, fit, counts):
@@ -195,13 +197,15 @@ def _at_best_height(learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
 
 
 def _start_cost(learner: BodyLearner, fit: Fit, counts: np.ndarray) -> float:
+    gap_m = _gap_under_m(fit)
+    floor_cost = _AFLOAT_COST * min(gap_m / _AFLOAT_M, 1) if gap_m > 0 else _SUNK_COST * (gap_m / _SUNK_M) ** 2
     tallness = max(learner.body.figure.height_m - HEIGHT_AT_SIZE_ONE_M, 0) / _HEIGHT_SPREAD_M
     cost = fit.cost_counting(counts) + _POINTS_PER_HEIGHT_SQUARE * tallness**2
-    return cost + _POINTS_PER_SHAPE_SQUARE * learner.oddness + _AFLOAT_COST * min(_gap_under_m(fit) / _AFLOAT_M, 1)
+    return cost + _POINTS_PER_SHAPE_SQUARE * learner.oddness + floor_cost
 
 
 def _gap_under_m(fit: Fit) -> float:
-    return max(float(fit.posed.vertices[:, 2].min()) - fit.evidence.grids.floor_m, 0.0)
+    return float(fit.posed.vertices[:, 2].min()) - fit.evidence.grids.floor_m
 
 
 def _shaped(learner: BodyLearner, fit: Fit) -> Fit:
