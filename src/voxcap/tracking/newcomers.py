@@ -48,6 +48,7 @@ _POINTS_PER_FRONTNESS = 40.0  # what its word on front and back is worth, in une
 # How well a body must fit, by what the classifier made of it. A clear view of a person is about 0.85.
 # The best that furniture reaches is about 0.72, and 0.5 when it also convinces the classifier.
 _PLAUSIBLE_IF_CONVINCING, _PLAUSIBLE_AMONG_THINGS, _PLAUSIBLE_IF_PASSED, _PLAUSIBLE_ALONE = 0.35, 0.54, 0.6, 0.76
+_CERTAIN, _MOST_INTRUDING = 5.0, 0.04  # short of these log odds, this much skin in free space means furniture
 _SEEN_POWER = 0.25  # being seen all round counts for a little, so that a view from one side can still pass
 _ALL_EXPLAINED = 0.2  # a mean misfit that only a person gives, however little of them the forests were shown
 
@@ -159,6 +160,8 @@ class Search:
         if hypothesis.log_odds > CONVINCING and (passes or self._knows_room):
             needed = _PLAUSIBLE_IF_CONVINCING if self._is_plain_scene else _PLAUSIBLE_AMONG_THINGS
         if is_lost(support) or plausibility < needed:
+            return None
+        if not self._knows_room and hypothesis.log_odds < _CERTAIN and support.intruding.mean() > _MOST_INTRUDING:
             return None
         if not _HEIGHTS_M[0] < learner.body.figure.height_m < _HEIGHTS_M[1]:
             return None

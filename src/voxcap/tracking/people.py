@@ -30,7 +30,7 @@ MAX_PEOPLE = 16
 _LOOK_INTERVAL_S, _GROWTH = 0.12, 1.1  # between looks at the unclaimed foreground, unless it grows by this factor
 _CLAIM_M = 0.3  # points this near someone's joints are no sign of anybody else
 _LONGEST_CATCH_UP_FRAMES = 30
-_CATCH_UP_STEPS = 8
+_CATCH_UP_STEPS, _LAST_CATCH_UP_STEPS = 8, 3  # on the search's thread, and then on tracking's
 # A fresh fit's cost over that of the one it is to replace. A body that was only ever seen poorly is given up easily.
 _CLEARLY_BETTER, _NO_WORSE = 0.92, 1.15
 
@@ -62,14 +62,14 @@ class People:
             search = self._planned_search(frame)
             if search and self._searcher:
                 self._missed.clear()
-                self._search = self._searcher.submit(search)
+                self._search = self._searcher.submit(self._caught_up, search)
             elif search:
                 self._admit(search())
         else:
             self._missed.append(frame.observation)
             if self._search.done():
                 found, self._search, self._next_look_s = self._search.result(), None, -np.inf
-                self._catch_up([each.person for each in found if each.is_better])
+                self._catch_up(found, _LAST_CATCH_UP_STEPS)
                 self._admit(found)
         return {number: person.last for number, person in sorted(self.present.items())}
 
@@ -89,10 +89,11 @@ class People:
         def carried_on(number: int) -> Fit:
             return people[number].fit(observation, [each for other, each in centres.items() if other != number])
 
-        results = []
+        results, may_check = [], True  # checks are slow, so one frame has only one person's
         for (number, person), fit in zip(people.items(), in_parallel(carried_on, people), strict=True):
             others_m = [other.last.joints_m for other in people.values() if other is not person]
-            results.append((number, person.follow(frame, fit, others_m)))
+            results.append((number, person.follow(frame, fit, others_m, may_check)))
+            may_check &= person.checked_s < frame.time_s
         measured: dict[int, Measurement] = {}
         # Two bodies in one trunk are one person: the one who fits worse is not there.
         for number, result in sorted(((n, r) for n, r in results if r), key=lambda each: -each[1].confidence.mean()):
@@ -135,10 +136,19 @@ class People:
 
         return run if groups else None
 
-    def _catch_up(self, found: list[Person]) -> None:
-        for observation in list(self._missed)[:: -max(1, round(len(self._missed) / _CATCH_UP_STEPS))][::-1]:
-            for person in found:
-                person.catch_up(observation, [other.last.centres for other in found if other is not person])
+    def _caught_up(self, search: Callable[[], list[_Found]]) -> list[_Found]:
+        found = search()
+        for steps in (_CATCH_UP_STEPS, _CATCH_UP_STEPS // 4):  # more frames go by during the first round
+            self._catch_up(found, steps)
+        return found
+
+    def _catch_up(self, found: list[_Found], steps: int) -> None:
+        """Follow newcomers through about this many of the frames that went by while they were being found."""
+        people = [each.person for each in found if each.is_better]
+        missed = [each for each in self._missed.copy() if people and each.time_s > people[0].last.time_s]
+        for observation in missed[:: -max(1, round(len(missed) / steps))][::-1]:
+            for person in people:
+                person.catch_up(observation, [other.last.centres for other in people if other is not person])
 
     def _admit(self, found: list[_Found]) -> None:
         for person, cells, rivals, is_better in found:

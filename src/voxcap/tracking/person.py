@@ -49,12 +49,13 @@ class Person:
         is_confirmed: they have been recognised beyond doubt. Until then they are searched for afresh, as `searches`
             allows, since a body that was started wrongly learns to fit well enough that way.
         was_confirmed: they were, until something raised a doubt.
+        checked_s: when their fit was last checked.
         is_mistake: such a search showed them to be a piece of someone else, so nothing measured of them stands.
     """
 
     def __init__(self, learner: BodyLearner, fit: Fit, time_s: float, is_confirmed: bool) -> None:
         self.is_confirmed, self.was_confirmed, self.is_mistake = is_confirmed, False, False
-        self.searches = BackOff(*_SEARCHES_S)
+        self.searches, self.checked_s = BackOff(*_SEARCHES_S), time_s
         self.searches.failed(time_s)
         self._learner, self.tight_m = learner, fit.evidence.tight_m
         support = support_of(fit)
@@ -95,14 +96,18 @@ class Person:
         fit = self.fit(observation, others)
         self._follower.advance(measurement_of(fit, support_of(fit), observation.time_s))
 
-    def follow(self, frame: Frame, carried: Fit, others_m: Sequence[np.ndarray]) -> Measurement | None:
+    def follow(
+        self, frame: Frame, carried: Fit, others_m: Sequence[np.ndarray], may_check: bool = True
+    ) -> Measurement | None:
         """Take up this frame's `fit`, checking it if that is due; None if they are lost. Others come as joints."""
         fit = carried
         support = support_of(fit)
-        if self._head_checks.is_due(frame.time_s):
+        if may_check and self._head_checks.is_due(frame.time_s):
+            self.checked_s = frame.time_s
             self._head_checks.failed(frame.time_s)
             fit = with_best_head(self.body, fit)
-        elif self._is_check_due(support, frame.time_s):
+        elif may_check and self._is_check_due(support, frame.time_s):
+            self.checked_s = frame.time_s
             fit = self._checked(fit, support, frame.query(fit.posed.bones.joints_m, others_m), bool(others_m))
             if fit is not carried:
                 self._doubt_checks.reset()
