@@ -21,7 +21,7 @@ import numpy as np
 from voxcap import Tracker
 from voxcap.simulation.takes import RATE_HZ, Scene, SimulatedTake
 
-CROSSING_FRAMES, PAUSE_FRAMES = 240, 120
+CROSSING_FRAMES, PAUSE_FRAMES = 240, 760
 PARTS = 10
 IN_VIEW_SHARE = 0.9  # of someone's joints, by each of two sensors
 
