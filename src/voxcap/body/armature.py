@@ -74,4 +74,5 @@ def frame_along(direction: np.ndarray, towards: np.ndarray) -> np.ndarray:
     first = direction / np.linalg.norm(direction)
     second = towards - first * (towards @ first)
     second = second / np.linalg.norm(second)
-    return np.stack([first, second, np.cross(first, second)], axis=1)
+    (a, b, c), (x, y, z) = first.tolist(), second.tolist()  # np.cross would take longer than all the rest
+    return np.array([[a, x, b * z - c * y], [b, y, c * x - a * z], [c, z, a * y - b * x]])

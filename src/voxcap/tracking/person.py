@@ -27,6 +27,7 @@ _SUDDEN_DROP, _USUAL_RATE = 0.35, 0.25  # of a confidence, from its mean over th
 _SEARCHES_S = (0.3, 5.0)
 _SEEN_WELL, _UNCONFIRMED_CONFIDENCE = 0.48, 0.49  # a share of the skin; and under the half that reports go by
 _COLLAPSE, _ADRIFT = 0.2, 0.15  # a drop in mean confidence, and a share of skin in free space, that checks leave
+_GAIN_TO_JUMP = 16.0  # in unexplained points: the frames before speak for the pose that was carried on
 _BACK_TO_FRONT = -0.5  # a frontness
 _NOT_A_PERSON, _CHECKS_TO_GIVE_UP = 0.05, 3  # the classifier's score
 _PLAINLY_A_PERSON = 0.75  # a mean confidence that no verdict of the classifier outweighs
@@ -152,7 +153,7 @@ class Person:
         # Of someone seen from one side only, the classifier knows less than the frames before did.
         if is_refused or (hypothesis.frontness < _BACK_TO_FRONT and support.seen.mean() > _SEEN_WELL):
             self._doubt()
-        proposals = Proposals(hypothesis, query.body)
+        proposals = Proposals(hypothesis, query.body, _GAIN_TO_JUMP)
         fit = proposals.improved(self.body, fit, self._doubted)
         # Round someone who is alone, stray points are more often a wheel or a rail than an arm.
         return proposals.with_stray_arms(self.body, fit, self._doubted) if has_company else fit

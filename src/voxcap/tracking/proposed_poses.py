@@ -11,6 +11,7 @@ from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PersonalBody
 from voxcap.fusion.body import VoxelBody
 from voxcap.motion import joints as j
+from voxcap.motion.rotations import unit
 from voxcap.pose.body_frame import BONE_LENGTHS_M, HEIGHT_AT_SIZE_ONE_M
 from voxcap.pose.hypothesis import PoseHypothesis
 from voxcap.tracking.fit.inverse_kinematics import limbs_through, pose_through
@@ -64,10 +65,14 @@ _TRUNK = [j.PELVIS, j.NECK, j.HEAD, j.LEFT_SHOULDER, j.RIGHT_SHOULDER, j.LEFT_HI
 
 
 class Proposals:
-    """The forest's best skeleton for one voxel body, and its runners-up for each limb."""
+    """The forest's best skeleton for one voxel body, and its runners-up for each limb.
 
-    def __init__(self, hypothesis: PoseHypothesis, voxels: VoxelBody) -> None:
-        self.hypothesis = hypothesis
+    Args:
+        gain: by how many unexplained points one of them must beat a fit, to replace it.
+    """
+
+    def __init__(self, hypothesis: PoseHypothesis, voxels: VoxelBody, gain: float = GAIN_TO_SWITCH) -> None:
+        self.hypothesis, self._gain = hypothesis, gain
         lengths_m = BONE_LENGTHS_M * hypothesis.size
         joints_m, votes, self._others_m = choose_joints(
             hypothesis.modes_m, hypothesis.weights, lengths_m, voxels.blocks, voxels.origin_m
@@ -110,6 +115,9 @@ class Proposals:
         for limb in pair:
             for joints_m in self._ways(limb, fit.posed.bones.joints_m, 3 if doubted[limb.joints[:2]].any() else 1):
                 fit = self._tried(body, fit, (limb,), joints_m)
+        for limb, other in (pair, pair[::-1]):
+            if doubted[limb.joints[:2]].any() and not doubted[other.joints[:2]].any():
+                fit = self._tried(body, fit, (limb,), _mirrored(fit.posed.bones.joints_m, limb, other))
         return fit
 
     def _ways(self, limb: Limb, now_m: np.ndarray, most: int) -> Iterator[np.ndarray]:
@@ -127,7 +135,7 @@ class Proposals:
     def _better(self, fit: Fit, other: Fit) -> Fit:
         # Points that both leave among unexplained ones are of a coat or a thing, and a limb gains nothing by them.
         counts = np.maximum(fit.point_clearness, other.point_clearness)
-        return other if self._cost(other, counts) < self._cost(fit, counts) - GAIN_TO_SWITCH else fit
+        return other if self._cost(other, counts) < self._cost(fit, counts) - self._gain else fit
 
 
 def with_limbs_at(body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_m: np.ndarray) -> Pose:
@@ -231,6 +239,14 @@ def with_best_head(body: PersonalBody, fit: Fit) -> Fit:
             other = fit_pose(body, pose._replace(angles_rad=angles_rad), fit.evidence, _LIMB_STEPS_M[1:])
             best = other if other.cost < best.cost - GAIN_TO_SWITCH else best
     return best
+
+
+def _mirrored(joints_m: np.ndarray, limb: Limb, other: Limb) -> np.ndarray:
+    """With `limb` as the mirror image of the other, as when sitting or carrying."""
+    root_m, other_root_m = joints_m[limb.joints[0] - 1], joints_m[other.joints[0] - 1]
+    across, offsets_m = unit(root_m - other_root_m), joints_m[other.joints] - other_root_m
+    joints_m[limb.joints] = root_m + offsets_m - 2 * np.outer(offsets_m @ across, across)
+    return joints_m
 
 
 def _same_place(first_m: np.ndarray, second_m: np.ndarray, within_m: float = _SAME_PLACE_M) -> bool:
