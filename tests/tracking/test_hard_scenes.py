@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from voxcap import Tracker, open_take, track_take
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import bone_lengths
-from voxcap.tracking import newcomers, people, person
+from voxcap.tracking import newcomers, people, person, proposed_poses
 
 ADULT = {"frames": 8, "build": "adult", "outfit": "trousers"}
 WALK = {**ADULT, "frames": 30, "activity": "walk", "seed": 4}
@@ -42,6 +42,22 @@ def test_everyone_keeps_their_own_limbs_and_what_is_wrong_is_not_sure(scene):
         found = nearest(skeletons, true)
         assert (errors_m(found, true) < 0.1).mean() > 0.8
         assert (found.confidence[SCORED][errors_m(found, true) > 0.15] < 0.5).all()
+
+
+def test_a_wheel_is_no_second_person():
+    scene = {**ADULT, "frames": 60, "activity": "wheelchair", "irregular": True, "seed": 9015}
+    take, tracker = simulated(**scene), tracker_for(scene)
+    assert [len(tracker.update(take.shot(number)[0])) for number in range(12)] == [1] * 12
+
+
+def test_a_limb_is_mirrored_across_the_body_however_that_is_turned():
+    joints_m = np.zeros((20, 3))
+    left, right = proposed_poses.LIMBS[2:]
+    joints_m[[j.LEFT_HIP, j.RIGHT_HIP], 1] = 0.1, -0.1
+    joints_m[right.joints] = (0.4, -0.2, 0), (0.4, -0.15, -0.4), (0.5, -0.15, -0.45)
+    turn = Rotation.random(random_state=0)
+    mirrored_m = turn.inv().apply(proposed_poses._mirrored(turn.apply(joints_m), left, right))
+    np.testing.assert_allclose(mirrored_m[left.joints], joints_m[right.joints] * (1, -1, 1), atol=1e-9)
 
 
 def test_rotations_are_measured_and_the_mesh_stands_on_the_floor():

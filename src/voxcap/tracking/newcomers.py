@@ -124,7 +124,9 @@ class Search:
         halves = [each for each in halves if each.hypothesis.log_odds > _PIECE_LOG_ODDS]
         kept: list[Newcomer] = []
         for each in sorted(found + halves, key=lambda each: -each.plausibility):
-            if not any(overlap(each.centres, other.centres) for other in kept):
+            # What one person leaves over may be a thing of theirs, so it is no plain scene for a second.
+            is_plausible = not kept or each.plausibility >= _PLAUSIBLE_AMONG_THINGS
+            if is_plausible and not any(overlap(each.centres, other.centres) for other in kept):
                 kept.append(each)
         return kept
 
