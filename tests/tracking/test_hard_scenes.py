@@ -101,6 +101,19 @@ def test_no_frame_waits_for_a_search_in_the_background(monkeypatch):
     assert found.time_s == true.time_s and errors_m(found, true).max() < 0.1
 
 
+def test_a_search_of_a_first_glimpse_gives_way_to_a_better_view(monkeypatch):
+    may_go_on, search = threading.Event(), None
+    monkeypatch.setattr(newcomers.Search, "people_in", lambda self, _: may_go_on.wait(60) and [])
+    tracker, (whole, _) = tracker_for(WALK, search_in_background=True), shots(**WALK)[0]
+    name, empty = next(iter(whole.depth)), simulated(**WALK).shot(0, present=[])[0]
+    glimpse = replace(whole, depth=empty.depth | {name: whole.depth[name]})
+    for step, frames in enumerate([glimpse, glimpse, whole]):
+        tracker.update(replace(frames, time_s=step / 30, image_times_s={}))
+        search = search or tracker._people._newcomer_search
+        assert search.is_outdated == (frames is whole)
+    may_go_on.set()
+
+
 def test_a_newcomer_gets_a_body_of_their_own():
     rig = simulated(**WALK).rig
     scenes = [

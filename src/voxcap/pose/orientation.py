@@ -1,5 +1,6 @@
 """Finding the trunk's orientation and the person's size from a single frame."""
 
+from collections.abc import Callable
 from functools import cache
 from operator import attrgetter
 
@@ -26,19 +27,21 @@ _LOG_ODDS = attrgetter("log_odds")
 _ALIKE_TRACE = 1 + 2 * np.cos(np.radians(45))
 
 
-def find_orientation(query: ForestQuery, size: float | None = None) -> PoseHypothesis:
-    """Try upright headings first, and every other way up unless one of those is convincing."""
+def find_orientation(
+    query: ForestQuery, size: float | None = None, is_hurried: Callable[[], bool] = lambda: False
+) -> PoseHypothesis:
+    """Try upright headings first, and every other way up unless one of those is convincing or time has run out."""
     by_volume = float(np.clip(np.cbrt(query.litres / _LITRES_AT_SIZE_ONE), *_SIZES_BY_VOLUME))
     sizes = [size] if size else [by_volume, 1.0 if by_volume < _SMALL_SIZE else _SECOND_SIZE]
     best = _best_of(
         query, np.concatenate([_rotations()[:_HEADINGS] * each for each in sizes]), *_UPRIGHT_TRIES, size is None
     )
-    if best.log_odds < CONVINCING:
+    if best.log_odds < CONVINCING and not is_hurried():
         tilted = _rotations()[_HEADINGS:] * (size or by_volume**_TILTED_POWER)
         shortlist = tilted[np.argsort(-query.vote_strength(tilted, _SHORTLIST_VOXELS), kind="stable")[:_SHORTLIST]]
         best = max(best, _best_of(query, shortlist, *_TILTED_TRIES, size is None), key=_LOG_ODDS)
     first = hypothesis_at(query, best.world_from_trunk, best.size)
-    if first.agreement > _BEYOND_DOUBT:
+    if first.agreement > _BEYOND_DOUBT or (best.log_odds < CONVINCING and is_hurried()):
         return first
     # A twisted trunk has no one heading, and a first guess at size is rough, so their neighbours get a say too.
     nearby = [(first.world_from_trunk @ turn, first.size) for turn in _TWISTS]

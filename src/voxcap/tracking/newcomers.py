@@ -85,10 +85,14 @@ class Search:
 
     Args:
         known: the patch centres of the people who are already followed.
+
+    Attributes:
+        is_outdated: set from another thread when later frames show more. Only the convincing are then fitted.
     """
 
     def __init__(self, frame: Frame, segments: Segments, known: Sequence[np.ndarray], raw: bool) -> None:
         self._frame, self._segments, self._known, self._raw = frame, segments, list(known), raw
+        self.is_outdated = False
         self._needed, self._knows_room = score_needed(frame.views), all(view.knows_room for view in frame.views)
         # With the room taken out and nobody else there, what is left is hardly a thing or a piece of someone.
         self._is_plain_scene = (self._knows_room or len(frame.views) < 3) and not (segments.owners >= 0).any()
@@ -140,7 +144,10 @@ class Search:
 
     def _as_one(self, members: np.ndarray) -> Newcomer | None:
         cells, query = self._segments.cells[members], ForestQuery(self._frame.model, self._segments.body(members))
-        if not len(query.sample) or not (hypothesis := find_orientation(query)).weights.any():
+        if not len(query.sample):
+            return None
+        hypothesis = find_orientation(query, is_hurried=lambda: self.is_outdated)
+        if not hypothesis.weights.any() or self._gives_up(hypothesis):
             return None
         is_lifelike = hypothesis.size > _MIN_SIZE and hypothesis.agreement > _MIN_AGREEMENT
         passes = hypothesis.score > self._needed and (is_lifelike or self._is_plain_scene)
@@ -151,7 +158,7 @@ class Search:
         proposals = Proposals(hypothesis, query.body)
         observation = groups.observation_of(self._frame.observation, self._segments, members)
         evidence = evidence_for(observation, proposals.targets.joints_m, TIGHT_AT_FIRST_M, self._known)
-        if (best := self._best_start(query, proposals, evidence)) is None:
+        if (best := self._best_start(query, proposals, evidence)) is None or self._gives_up(hypothesis):
             return None
         proposals, (learner, fit) = best[0], settled(*best)
         support = support_of(fit)
@@ -171,6 +178,9 @@ class Search:
         is_small = learner.body.figure.height_m < _SMALL_M
         return None if is_small and not ((self._is_plain_scene and passes) or found.is_beyond_doubt) else found
 
+    def _gives_up(self, hypothesis: PoseHypothesis) -> bool:
+        return self.is_outdated and hypothesis.log_odds < CONVINCING
+
     def _is_promising(self, hypothesis: PoseHypothesis) -> bool:
         """A body can be made to fit a heap of furniture fairly well, so where there may be one, the forests lead."""
         if self._knows_room:
@@ -189,9 +199,9 @@ class Search:
             is_upright = hypothesis.world_from_trunk[2, 2] > _UPRIGHT
             for turn in _OTHER_WAYS_ROUND[: 1 if is_upright else None] if starts else ():
                 turned = hypothesis_at(query, hypothesis.world_from_trunk @ turn, hypothesis.size)
-                if turned.weights.any():
+                if turned.weights.any() and not self.is_outdated:
                     other, handicap = Proposals(turned, query.body), hypothesis.frontness - max(turned.frontness, 0)
                     starts.append((_POINTS_PER_FRONTNESS * handicap, other, *started(other, evidence)))
-            if standing := started_standing(evidence):
+            if not self.is_outdated and (standing := started_standing(evidence)):
                 starts.append((_POINTS_PER_FRONTNESS * max(hypothesis.frontness, 0), proposals, *standing))
         return min(starts, key=lambda start: start[0] + start[3].cost)[1:] if starts else None

@@ -1,7 +1,7 @@
 """Everyone in the room: following those who are known, and looking for those who are not."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -53,6 +53,7 @@ class People:
         self._next_look_s, self._unclaimed = -np.inf, 0
         self._searcher = ThreadPoolExecutor(1, thread_name_prefix="voxcap-search") if in_background else None
         self._search: Future[list[_Found]] | None = None
+        self._newcomer_search: Search | None = None
         self._missed: deque[Observation] = deque(maxlen=_LONGEST_CATCH_UP_FRAMES)
 
     def update(self, frame: Frame) -> dict[int, Measurement]:
@@ -67,6 +68,7 @@ class People:
                 self._admit(search())
         else:
             self._missed.append(frame.observation)
+            self._give_way_to_better_view(frame)
             if self._search.done():
                 found, self._search, self._next_look_s = self._search.result(), None, -np.inf
                 self._catch_up(found, _LAST_CATCH_UP_STEPS)
@@ -109,10 +111,8 @@ class People:
         is_doubt_due = any(not person.is_confirmed and person.searches.is_due(frame.time_s) for person in people)
         doubted = [person for person in people if is_doubt_due and not person.is_confirmed]
         sure = [person for person in people if person not in doubted]
-        joints_m = np.vstack([np.empty((0, 3)), *(person.last.joints_m for person in sure)])
-        unclaimed = int((~within(frame.observation.points, joints_m, _CLAIM_M)).sum())
-        has_grown = unclaimed > _GROWTH * self._unclaimed + MIN_CELLS
-        if not (has_grown or doubted or frame.time_s >= self._next_look_s):
+        unclaimed = _unclaimed_points(frame, sure)
+        if not (self._has_grown(unclaimed) or doubted or frame.time_s >= self._next_look_s):
             return None
         self._next_look_s, self._unclaimed = frame.time_s + _LOOK_INTERVAL_S, 0 if doubted else unclaimed
         if unclaimed < MIN_CELLS or len(sure) >= MAX_PEOPLE:
@@ -129,12 +129,22 @@ class People:
             for group in segments.unclaimed:
                 self._segmenter.remember_clutter(segments.cells[group])
         search = Search(frame, segments, known, raw=False)
+        self._newcomer_search = search if groups and self._searcher and not doubted else None
         rivals = {person: (person.body, person.last) for person in doubted}  # as they are now, for another thread
 
         def run() -> list[_Found]:
             return [_weighed(each, frame.time_s, rivals) for group in groups for each in search.people_in(group)]
 
         return run if groups else None
+
+    def _has_grown(self, unclaimed: int) -> bool:
+        return unclaimed > _GROWTH * self._unclaimed + MIN_CELLS
+
+    def _give_way_to_better_view(self, frame: Frame) -> None:
+        """A search of the first glimpse of someone is slow and mostly fails, and holds up one that would not."""
+        if self._newcomer_search and self._has_grown(_unclaimed_points(frame, self.present.values())):
+            self._newcomer_search.is_outdated, self._newcomer_search = True, None
+            self._schedule.hasten()
 
     def _caught_up(self, search: Callable[[], list[_Found]]) -> list[_Found]:
         found = search()
@@ -164,6 +174,11 @@ class People:
             for number in freed[1:]:
                 self.present.pop(number).is_mistake = True
             self.present[freed[0] if freed else self._identities.enter(_sighting(person))] = person
+
+
+def _unclaimed_points(frame: Frame, people: Iterable[Person]) -> int:
+    joints_m = np.vstack([np.empty((0, 3)), *(person.last.joints_m for person in people)])
+    return int((~within(frame.observation.points, joints_m, _CLAIM_M)).sum())
 
 
 def _holds_any(segments: Segments, group: np.ndarray, people: list[Person]) -> bool:

@@ -50,6 +50,11 @@ class SearchSchedule:
                 thing.moving.failed(time_s)
         return [group for *_, group in due]
 
+    def hasten(self) -> None:
+        """Make whatever moves due at once."""
+        for thing in self._things:
+            thing.moving.reset()
+
     def _thing_at(self, centre_m: np.ndarray, cell_count: int, time_s: float) -> _Thing:
         alike = [
             thing
