@@ -105,7 +105,10 @@ class Proposals:
         """`fit`, unless a doubted arm lies better among the points that it leaves unexplained."""
         for limb in LIMBS[:2]:
             if doubted[limb.joints[:2]].any() and (joints_m := arm_through_strays(fit, limb.joints[0] - 1)) is not None:
-                fit = self._tried(body, fit, (limb,), joints_m)
+                other = fit_pose(body, with_limbs_at(body, fit, (limb,), joints_m), fit.evidence, _LIMB_STEPS_M)
+                # The forests miss such an arm, so their votes for the other way do not count.
+                counts = np.maximum(fit.point_clearness, other.point_clearness)
+                fit = other if other.cost_counting(counts) < fit.cost_counting(counts) - GAIN_TO_SWITCH else fit
         return fit
 
     def _with_limbs(self, body: PersonalBody, fit: Fit, pair: tuple[Limb, ...], doubted: np.ndarray) -> Fit:

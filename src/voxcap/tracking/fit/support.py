@@ -26,7 +26,7 @@ _BETWEEN = (
     (j.NECK, j.SPINE, [j.LEFT_SHOULDER, j.RIGHT_SHOULDER]),
 )
 _BETWEEN_SHARE = 0.85
-_SURER_THAN_PARENT = 0.3  # a hand that lies on something is no proof of an arm that does not
+_SURER_THAN_PARENT = 1.25  # a factor: a hand that lies on something is no proof of an arm that does not
 
 
 class Support(NamedTuple):
@@ -46,7 +46,7 @@ class Support(NamedTuple):
         )
         for joint, above, below in _BETWEEN:
             confidence[joint] = max(confidence[joint], _BETWEEN_SHARE * min(confidence[above], confidence[below].max()))
-        return np.minimum(confidence, _SURER_THAN_PARENT + np.where(_IS_OUTER, confidence[j.PARENTS], 1))
+        return np.minimum(confidence, _SURER_THAN_PARENT * np.where(_IS_OUTER, confidence[j.PARENTS], 1))
 
 
 _IS_OUTER = np.array([name.endswith(("wrist", "hand", "foot")) for name in j.JOINTS])
