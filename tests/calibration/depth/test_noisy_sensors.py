@@ -72,6 +72,15 @@ def test_a_stereo_sensor_is_not_said_to_have_crept_closer():
     assert [disagreeing_sensor(take.rig, foreground.people_points(frames)) for frames, _ in take] == [None] * 12
 
 
+def test_edges_that_a_distant_sensor_loses_are_not_taken_for_a_knock():
+    take = SimulatedTake(Scene(frames=240, sensors=3, activity="walk-through", seed=7))
+    foreground = Foreground(take.rig, take.background)
+    for number in (103, 108, 113, 143):
+        points = foreground.people_points(take.shot(number)[0])
+        assert disagreeing_sensor(take.rig, points) is None
+        assert disagreeing_sensor(take.rig, points | {"cam2": points["cam2"] + [-0.06, 0.03, 0]})[0] == "cam2"
+
+
 def test_noise_alone_does_not_make_a_calibration_poor(scenes):
     pytest.importorskip("open3d", exc_type=ImportError)
     result = refine_rig(TRUE, scenes)

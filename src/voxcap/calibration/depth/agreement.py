@@ -17,6 +17,8 @@ _MIN_SHIFT_M = 0.03  # a sound calibration of real sensors leaves up to about th
 _MIN_RELIEF = 0.04  # of the loss, a point
 _MIN_RELIEF_SHARE = 0.4
 _MANY_SENSORS, _LIMITS_WITH_MANY = 6, 0.7  # many witnesses average out each other's errors
+# A distant sensor loses a body's edges, so the others' points seem to stand out of it, towards their own sensors.
+_EDGES_WHOLE_WITHIN_M, _EDGE_LOSS_PER_M = 2.0, 0.0075
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class _SensorPoints:
     occlusion: OcclusionVolume
     probes_world_m: np.ndarray
     sensor_from_world: np.ndarray
+    sight_line_world_m: np.ndarray  # from the sensor to the middle of its points
 
 
 def disagreeing_sensor(rig: Rig, points_by_sensor: Mapping[str, np.ndarray]) -> tuple[str, float] | None:
@@ -48,12 +51,16 @@ def disagreeing_sensor(rig: Rig, points_by_sensor: Mapping[str, np.ndarray]) -> 
                 losses[a, b] = violation.cost / max(violation.count, 1)
     blame = (losses.sum(axis=0) + losses.sum(axis=1)) / (2 * len(views) - 2)
     limits = _LIMITS_WITH_MANY if len(views) >= _MANY_SENSORS else 1.0
+    range_m = max(float(np.linalg.norm(view.sight_line_world_m)) for view in views)
+    edge_loss_m = _EDGE_LOSS_PER_M * max(0.0, range_m - _EDGES_WHOLE_WITHIN_M)
     found, most_relief = None, limits * _MIN_RELIEF
     for index in np.argsort(-blame)[:3]:
         if blame[index] > most_relief:
             shift, loss = _best_shift(views[index], views[:index] + views[index + 1 :])
             relief, distance = blame[index] - loss, float(np.linalg.norm(shift))
-            if relief > max(most_relief, _MIN_RELIEF_SHARE * blame[index]) and distance > limits * _MIN_SHIFT_M:
+            away = views[index].sight_line_world_m / np.linalg.norm(views[index].sight_line_world_m)
+            unexplained_m = np.linalg.norm(shift - np.clip(shift @ away, 0, edge_loss_m) * away)
+            if relief > max(most_relief, _MIN_RELIEF_SHARE * blame[index]) and unexplained_m > limits * _MIN_SHIFT_M:
                 found, most_relief = (views[index].name, distance), relief
     return found
 
@@ -67,7 +74,8 @@ def _views(sensors: Sequence[Sensor], points_world_m: Mapping[str, np.ndarray]) 
         # Golden-ratio steps, since even ones fall into stripes down an image.
         chosen = (np.arange(_PROBES) * 0.6180339887 % 1 * len(points_m)).astype(int)
         probes_m = transform(sensor.world_from_sensor, set_back(points_m[chosen], noise_m)).astype(float)
-        views.append(_SensorPoints(sensor.name, occlusion, probes_m, invert(sensor.world_from_sensor)))
+        sight_line_m = probes_m.mean(axis=0) - sensor.world_from_sensor[:3, 3]
+        views.append(_SensorPoints(sensor.name, occlusion, probes_m, invert(sensor.world_from_sensor), sight_line_m))
     return views
 
 
