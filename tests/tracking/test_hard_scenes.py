@@ -161,3 +161,11 @@ def test_a_back_to_front_start_is_mended_from_the_first_frame(walk_folder, monke
 
     monkeypatch.setattr(people, "_weighed", reversed_at_first)
     assert_whole_walk(walk_folder)
+
+
+def test_someone_far_taller_than_the_forest_guessed_gets_arms_of_their_own_length():
+    [found], [true] = tracked(frames=8, sensors=4, irregular=True, seed=19)[-1]
+    arms = [[j.LEFT_ELBOW, j.LEFT_WRIST], [j.RIGHT_ELBOW, j.RIGHT_WRIST]]
+    found_m, true_m = (bone_lengths(each.positions_m)[arms].sum(axis=1) for each in (found, true))
+    assert true_m.min() > 0.58
+    assert found_m == pytest.approx(true_m, abs=0.05)

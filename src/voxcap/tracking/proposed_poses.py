@@ -22,6 +22,7 @@ from voxcap.tracking.limbs import choose_joints
 from voxcap.tracking.stray_limbs import arm_through_strays
 
 _MOST_FIRST_ROUNDS, _SETTLED_HEIGHT_M = 4, 0.025
+_OUTGROWN_M = 0.08  # growth beyond the forest's guess; arms keep up with less
 # A factor on the height, and the share of the cost that it must get under. A larger body always covers a few more
 # points of a seat or a skirt, so growing needs better proof.
 _RESIZINGS, _MOST_HEIGHT_STEPS = ((1.06, 0.86), (1 / 1.06, 1.01)), 3
@@ -151,14 +152,29 @@ def with_limbs_at(body: PersonalBody, fit: Fit, limbs: tuple[Limb, ...], joints_
 
 def started(proposals: Proposals, evidence: Evidence) -> tuple[BodyLearner, Fit]:
     """A new body, fitted to the proposals and the depth in pose, and roughly in shape."""
-    learner = BodyLearner(HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size)
+    guess_m = HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size
+    learner = BodyLearner(guess_m)
     fit = _shaped(learner, proposals.first_fit(learner.body, evidence))
+    if learner.body.figure.height_m > guess_m + _OUTGROWN_M:
+        learner, fit = _restarted(proposals, evidence, learner, fit)
     if fit.point_clearness.mean() > _CLEAR_OF_PADDING:
         return learner, fit
     # Thick clothes look like other things round a thin body, and so are not learned from one.
-    padded = BodyLearner(HEIGHT_AT_SIZE_ONE_M * proposals.hypothesis.size, _PADDING_M)
+    padded = BodyLearner(guess_m, _PADDING_M)
     tried = _shaped(padded, proposals.first_fit(padded.body, evidence))
     return (padded, tried) if tried.cost < _PADDED_COST_SHARE * fit.cost else (learner, fit)
+
+
+def _restarted(proposals: Proposals, evidence: Evidence, learner: BodyLearner, fit: Fit) -> tuple[BodyLearner, Fit]:
+    """A body that starts far too short grows to the right height, but its hands stay on the person's forearms."""
+    again = BodyLearner(learner.body.figure.height_m)
+    tried = proposals.first_fit(again.body, evidence)
+    for _ in range(learner.frames):  # every round lowers the cost, so both get as many
+        tried = _relearned(again, tried)
+    counts = tried.point_clearness
+    return (
+        (again, tried) if tried.cost_counting(counts) < fit.cost_counting(counts) - GAIN_TO_SWITCH else (learner, fit)
+    )
 
 
 def started_standing(evidence: Evidence) -> tuple[BodyLearner, Fit] | None:
