@@ -62,7 +62,7 @@ class Run:
 
     def __init__(self, seconds, sensors):
         self.seconds, self.sensors, self.start_s = seconds, sensors, None
-        self.counts, self.memory_mb, self.voxel_updates = Counter(), [], 0
+        self.counts, self.memory_mb = Counter(), []
 
     def share(self):
         return 0.0 if self.start_s is None else (time.perf_counter() - self.start_s) / self.seconds
@@ -83,10 +83,6 @@ class Run:
                     pages = int(Path("/proc/self/statm").read_text().split()[1])
                     run.memory_mb.append(pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
                 return skeletons
-
-            def labelled_voxels(self, dense=False):
-                run.voxel_updates += 1
-                return super().labelled_voxels(dense)
 
         return Counting
 
@@ -164,7 +160,6 @@ def measure(folder, args):
     print(f"tracked         {report.tracked:,}")
     print(f"dropped         {dropped:,} ({dropped / due:.2%})")
     print("latency ms     ", ", ".join(f"p{p:g} {report.latency_ms(p):.1f}" for p in (50, 90, 99, 99.9, 100)))
-    print(f"viewer updates  {run.voxel_updates:,}")
     print("memory MB      ", " ".join(f"{size:.0f}" for size in run.memory_mb), "(each tenth of the run)")
     all_ticks, stolen_ticks = cpu_ticks() - ticks_before
     print(f"CPU stolen      {stolen_ticks / all_ticks:.1%}")
