@@ -9,6 +9,7 @@ from voxcap.calibration.depth.occlusion_volume import OcclusionVolume, filled_in
 from voxcap.calibration.poses import invert, transform
 from voxcap.calibration.rig import Rig
 from voxcap.calibration.sensor import Sensor
+from voxcap.motion.rotations import unit
 
 _MIN_POINTS = 200
 _PROBES = 300
@@ -58,7 +59,7 @@ def disagreeing_sensor(rig: Rig, points_by_sensor: Mapping[str, np.ndarray]) -> 
         if blame[index] > most_relief:
             shift, loss = _best_shift(views[index], views[:index] + views[index + 1 :])
             relief, distance = blame[index] - loss, float(np.linalg.norm(shift))
-            away = views[index].sight_line_world_m / np.linalg.norm(views[index].sight_line_world_m)
+            away = unit(views[index].sight_line_world_m)
             unexplained_m = np.linalg.norm(shift - np.clip(shift @ away, 0, edge_loss_m) * away)
             if relief > max(most_relief, _MIN_RELIEF_SHARE * blame[index]) and unexplained_m > limits * _MIN_SHIFT_M:
                 found, most_relief = (views[index].name, distance), relief
@@ -74,7 +75,7 @@ def _views(sensors: Sequence[Sensor], points_world_m: Mapping[str, np.ndarray]) 
         # Golden-ratio steps, since even ones fall into stripes down an image.
         chosen = (np.arange(_PROBES) * 0.6180339887 % 1 * len(points_m)).astype(int)
         probes_m = transform(sensor.world_from_sensor, set_back(points_m[chosen], noise_m)).astype(float)
-        sight_line_m = probes_m.mean(axis=0) - sensor.world_from_sensor[:3, 3]
+        sight_line_m = probes_m.mean(axis=0) - sensor.position_m
         views.append(_SensorPoints(sensor.name, occlusion, probes_m, invert(sensor.world_from_sensor), sight_line_m))
     return views
 
