@@ -9,7 +9,7 @@ from voxcap.cli.main import COMMANDS, main
 PACKAGE = Path(voxcap.__file__).parent
 LAYERS = [
     *("motion", "body", "calibration", "capture", "fusion", "pose", "tracking", "evaluation"),
-    *("simulation", "training", "analysis", "viewer", "cli"),
+    *("simulation", "training", "analysis", "reports", "viewer", "workflows", "cli"),
 ]
 
 

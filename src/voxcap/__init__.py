@@ -58,7 +58,7 @@ _MODULES = {
     "evaluation.scoring": ("score_motion",),
     "analysis.angle_files": ("write_angles",),
     "analysis.gait.measures": ("GaitMeasures", "measure_gait"),
-    "viewer.gait_report": ("write_gait_report",),
+    "reports.gait_report": ("write_gait_report",),
 }
 
 if TYPE_CHECKING:
@@ -78,8 +78,8 @@ if TYPE_CHECKING:
     from voxcap.motion.writing import write_motion
     from voxcap.pose.model import Model, load_model
     from voxcap.pose.parts import PARTS
+    from voxcap.reports.gait_report import write_gait_report
     from voxcap.tracking.tracker import LabelledVoxels, Tracker, track_take
-    from voxcap.viewer.gait_report import write_gait_report
 
 
 def __getattr__(name: str) -> Any:

@@ -17,7 +17,7 @@ from voxcap.cli.motion_options import add_motion_options, person_from
 from voxcap.cli.score_output import check_output
 from voxcap.errors import about, log
 from voxcap.evaluation.report.summary import as_text
-from voxcap.viewer.gait_tables import CAUTION, headline, measure_rows
+from voxcap.reports.gait_tables import CAUTION, headline, measure_rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def _measure(args: argparse.Namespace) -> None:
         print(as_text(measure_rows(gait, "+/-")), flush=True)
     log.info("%s", "\n".join([*gait.notes, CAUTION]))
     if args.report:
-        from voxcap.viewer.gait_report import write_gait_report  # Matplotlib is slow to import
+        from voxcap.reports.gait_report import write_gait_report  # Matplotlib is slow to import
 
         write_gait_report(
             args.report, gait, title=path.name if args.person is None else f"{path.name}, person {args.person}"

@@ -1,0 +1,3 @@
+"""Whole jobs, with progress, findings and cancelling."""
+
+__all__: list[str] = []
