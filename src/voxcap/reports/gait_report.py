@@ -9,8 +9,8 @@ from voxcap import __version__
 from voxcap.analysis.gait.measures import GaitMeasures
 from voxcap.evaluation.report.page import html_table
 from voxcap.files import StrPath, write_text
+from voxcap.reports import gait_charts
 from voxcap.reports.gait_tables import CAUTION, headline, key_angle_rows, measure_rows
-from voxcap.viewer import gait_charts
 
 
 def write_gait_report(path: StrPath, gait: GaitMeasures, *, title: str = "") -> None:
