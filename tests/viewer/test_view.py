@@ -10,11 +10,11 @@ from voxcap.motion.joints import HEAD, LEFT_WRIST
 from voxcap.motion.rotations import unit
 from voxcap.pose.model import load_model
 from voxcap.pose.parts import PARTS
+from voxcap.reports.body_surface import posed_surface
+from voxcap.reports.colours import PART_COLOURS
+from voxcap.reports.picture import draw_body
 from voxcap.simulation.sensors import random_rig
-from voxcap.viewer.body_surface import posed_surface
-from voxcap.viewer.colours import PART_COLOURS
 from voxcap.viewer.first_camera import first_camera_m
-from voxcap.viewer.picture import draw_body
 from voxcap.viewer.take_view import TrackedTake
 from voxcap.viewer.voxel_cloud import ply_bytes
 

@@ -8,12 +8,13 @@ from pathlib import Path
 from voxcap.cli.motion_options import add_motion_options, person_from
 from voxcap.cli.score_output import check_output
 from voxcap.errors import about, log
+from voxcap.evaluation.advice import DOUBT, describe_clock
 from voxcap.evaluation.alignment.align import DOUBTFUL_AGREEMENT, align_matching
 from voxcap.evaluation.alignment.matching import Matching
 from voxcap.evaluation.alignment.methods import METHODS, frame_pairs, match_by_every_method
-from voxcap.evaluation.report.advice import DOUBT, describe_clock
-from voxcap.evaluation.report.summary import as_text, plain, summarise_alignment
+from voxcap.evaluation.summary import plain, summarise_alignment
 from voxcap.files import write_text
+from voxcap.reports.tables import as_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

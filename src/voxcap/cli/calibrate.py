@@ -19,7 +19,7 @@ from voxcap.capture.takes.take import Take, open_take
 from voxcap.cli.argument_types import number
 from voxcap.cli.calibrate_output import check_output, finish
 from voxcap.errors import VoxcapError, about, import_extra, log
-from voxcap.viewer.board_sheet import PAPERS_MM, write_board_sheet
+from voxcap.reports.board_sheet import PAPERS_MM, write_board_sheet
 
 _millimetres = number("a length in millimetres, such as 126", unit="mm")
 _STEPS = {

@@ -6,7 +6,7 @@ from pathlib import Path
 from voxcap.calibration.result import Calibration
 from voxcap.calibration.rig import write_rig
 from voxcap.errors import VoxcapError, log
-from voxcap.viewer.calibration_picture import write_calibration_picture
+from voxcap.reports.calibration_picture import write_calibration_picture
 
 
 def check_output(path: Path) -> None:

@@ -7,8 +7,8 @@ from voxcap.capture.takes.take import open_take
 from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.cli.score_output import add_score_options, check_output, show_scores
 from voxcap.errors import VoxcapError, about
+from voxcap.evaluation.advice import warnings
 from voxcap.evaluation.evaluate import evaluate, relate
-from voxcap.evaluation.report.advice import warnings
 from voxcap.evaluation.single_sensor.comparison import FUSED, fused_and_alone
 from voxcap.pose.model import load_model
 from voxcap.tracking.tracker import track_take

@@ -4,16 +4,16 @@ import argparse
 from pathlib import Path
 
 from voxcap.errors import log
+from voxcap.evaluation.advice import notes
 from voxcap.evaluation.evaluate import evaluate, relate
-from voxcap.evaluation.report.advice import notes
-from voxcap.evaluation.report.page import write_report
-from voxcap.evaluation.report.summary import summarise
+from voxcap.evaluation.summary import summarise
 from voxcap.motion.frames import motions_from
 from voxcap.motion.writing import write_motion
 from voxcap.progress import progress
+from voxcap.reports.picture import draw_body, draw_voxels, write_picture
+from voxcap.reports.score_report import write_report
 from voxcap.simulation.takes import Scene, SimulatedTake
 from voxcap.tracking.tracker import Tracker
-from voxcap.viewer.picture import draw_body, draw_voxels, write_picture
 
 _SCENE = Scene(frames=110, sensors=4, postures=("reaching", "one leg", "squatting"), seed=3)
 _PICTURED_FRAMES = (36, 72)

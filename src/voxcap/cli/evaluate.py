@@ -6,8 +6,8 @@ from pathlib import Path
 from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.cli.score_output import add_score_options, check_output, show_scores
 from voxcap.errors import about
+from voxcap.evaluation.advice import warnings
 from voxcap.evaluation.evaluate import evaluate, relate
-from voxcap.evaluation.report.advice import warnings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

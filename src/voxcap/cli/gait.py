@@ -16,8 +16,8 @@ from voxcap.cli.clip_files import Answer, add_action, answer_each, counted, read
 from voxcap.cli.motion_options import add_motion_options, person_from
 from voxcap.cli.score_output import check_output
 from voxcap.errors import about, log
-from voxcap.evaluation.report.summary import as_text
 from voxcap.reports.gait_tables import CAUTION, headline, measure_rows
+from voxcap.reports.tables import as_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -20,7 +20,7 @@ from voxcap.errors import VoxcapError, log
 from voxcap.motion.formats.json_lines import MAX_LINE_LENGTH, read_stream
 from voxcap.motion.frames import skeletons_by_frame
 from voxcap.motion.skeleton import Skeleton
-from voxcap.viewer.gesture_replay import Replay
+from voxcap.reports.gesture_replay import Replay
 
 _FAULTS_SHOWN = 4
 

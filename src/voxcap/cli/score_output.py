@@ -7,18 +7,18 @@ from pathlib import Path
 
 from voxcap.cli.argument_types import number
 from voxcap.errors import VoxcapError, log
+from voxcap.evaluation.advice import notes
 from voxcap.evaluation.evaluate import Evaluation
-from voxcap.evaluation.report.advice import notes
-from voxcap.evaluation.report.summary import (
+from voxcap.evaluation.summary import summarise
+from voxcap.reports.score_tables import (
     angle_rows,
-    as_text,
     foot_rows,
     joint_rows,
     overall_rows,
     side_by_side_angle_rows,
     side_by_side_rows,
-    summarise,
 )
+from voxcap.reports.tables import as_text
 
 _threshold = number("a distance in metres, up to 2. For 5 cm, give 0.05", lambda metres: 0 < metres <= 2)
 
@@ -66,7 +66,7 @@ def show_scores(
         for sentence in warned.get(name, []):
             log.warning("%s: %s", label, sentence)
     if args.report:
-        from voxcap.evaluation.report.page import write_report  # Matplotlib is slow to import
+        from voxcap.reports.score_report import write_report  # Matplotlib is slow to import
 
         labelled = {label: results[name] for name, label in labels.items()}
         write_report(args.report, labelled, reference.name, args.threshold, remarks)

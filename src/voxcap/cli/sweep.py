@@ -8,10 +8,10 @@ from typing import Any
 from voxcap.cli.training_options import SETTINGS, add_training_options, job_runner_from, sources_from
 from voxcap.errors import log
 from voxcap.files import write_text
+from voxcap.reports.training_charts import draw_sweep
 from voxcap.training.dataset import build_dataset
 from voxcap.training.settings import PRESETS
 from voxcap.training.validation import sweep
-from voxcap.viewer.training_charts import draw_sweep
 
 _USUAL_VALUES: dict[str, list[Any]] = {
     "trees": [1, 2, 4, 8],

@@ -41,8 +41,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _cross_validated(runner: JobRunner, dataset: Dataset, settings: Settings, args: argparse.Namespace) -> Model:
+    from voxcap.reports.training_charts import draw_confusion
     from voxcap.training.validation import cross_validate
-    from voxcap.viewer.training_charts import draw_confusion
 
     model, results = cross_validate(runner, dataset, settings, args.seed)
     print("fold  voxel accuracy  mAP@10cm")

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from voxcap.errors import VoxcapError
+from voxcap.evaluation.advice import notes, warnings
 from voxcap.evaluation.evaluate import evaluate, relate
 from voxcap.evaluation.metrics import STANDARD_THRESHOLD_M
-from voxcap.evaluation.report.advice import notes, warnings
-from voxcap.evaluation.report.summary import summarise
+from voxcap.evaluation.summary import summarise
 from voxcap.motion.skeleton import Motion
 
 

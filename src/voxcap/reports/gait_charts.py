@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from voxcap.analysis.gait.measures import CYCLE_PERCENT, GaitMeasures
-from voxcap.evaluation.report.charts import as_svg
+from voxcap.reports.figures import as_svg
 
 # Red for left and blue for right, as gait labs draw them. The dashes tell them apart in a black-and-white print.
 STYLES = {"left": ("#c1272d", "-"), "right": ("#0b62a4", (0, (4, 1.5)))}

@@ -7,10 +7,10 @@ from string import Template
 
 from voxcap import __version__
 from voxcap.analysis.gait.measures import GaitMeasures
-from voxcap.evaluation.report.page import html_table
 from voxcap.files import StrPath, write_text
 from voxcap.reports import gait_charts
 from voxcap.reports.gait_tables import CAUTION, headline, key_angle_rows, measure_rows
+from voxcap.reports.tables import html_table
 
 
 def write_gait_report(path: StrPath, gait: GaitMeasures, *, title: str = "") -> None:
@@ -22,7 +22,7 @@ def write_gait_report(path: StrPath, gait: GaitMeasures, *, title: str = "") -> 
         title: what the page calls the recording, such as its file's name.
     """
     key_angles = key_angle_rows(gait)
-    page = Template(files("voxcap.viewer").joinpath("gait_report.html").read_text(encoding="utf-8")).substitute(
+    page = Template(files("voxcap.reports").joinpath("gait_report.html").read_text(encoding="utf-8")).substitute(
         title=escape(title),
         made=f"Made on {date.today().isoformat()} by Voxcap {__version__}",
         left=gait_charts.STYLES["left"][0],

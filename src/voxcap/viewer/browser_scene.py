@@ -15,8 +15,8 @@ from voxcap.errors import VoxcapError, import_extra
 from voxcap.motion.joints import JOINTS, PARENTS
 from voxcap.motion.rotations import to_quaternions
 from voxcap.motion.skeleton import Skeleton
+from voxcap.reports.body_surface import body_colour, posed_surface
 from voxcap.simulation.sensors import middle_of
-from voxcap.viewer.body_surface import body_colour, posed_surface
 from voxcap.viewer.first_camera import FIELD_OF_VIEW_RAD, first_camera_m
 
 HOST = "127.0.0.1"

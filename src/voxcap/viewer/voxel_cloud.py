@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from voxcap.pose.parts import PARTS
+from voxcap.reports.colours import PART_COLOURS
 from voxcap.tracking.tracker import LabelledVoxels
-from voxcap.viewer.colours import PART_COLOURS
 
 _PROPERTIES = (
     *((axis, "<f4", "float") for axis in "xyz"),

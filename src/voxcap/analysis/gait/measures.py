@@ -10,7 +10,7 @@ import numpy as np
 from voxcap.analysis.gait.events import ANKLES, HIPS, MAX_GAP_S, GaitEvent, stretches
 from voxcap.analysis.gait.passes import MIN_STRIKES, Pass, find_passes
 from voxcap.errors import VoxcapError
-from voxcap.evaluation.report.summary import plain
+from voxcap.evaluation.summary import plain
 from voxcap.motion.angles.joint_angles import SIDES, angles_of
 from voxcap.motion.angles.progression import direction_of_progression
 from voxcap.motion.angles.segments import MIN_CONFIDENCE, body_segments, confident_positions

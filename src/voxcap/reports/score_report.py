@@ -11,10 +11,12 @@ import numpy as np
 
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.metrics import Scores
-from voxcap.evaluation.report import charts
-from voxcap.evaluation.report.summary import angle_rows, foot_rows, joint_rows, overall_rows, summarise
+from voxcap.evaluation.summary import summarise
 from voxcap.files import StrPath, write_text
 from voxcap.motion.joints import JOINTS, PARENTS
+from voxcap.reports import score_charts as charts
+from voxcap.reports.score_tables import angle_rows, foot_rows, joint_rows, overall_rows
+from voxcap.reports.tables import html_table
 
 _MAX_PLAYED_POSES = 12_000  # over all estimates and people; about 7 MB
 
@@ -38,7 +40,7 @@ def write_report(
     ]
     data = {"parents": PARENTS.tolist(), "left": [name.startswith("left") for name in JOINTS], "estimates": played}
     synchronised = any(result.registration.alignment is not None for result in ordered)
-    page = Template(_resource("page.html")).substitute(
+    page = Template(_resource("score_report.html")).substitute(
         reference=escape(reference_name),
         legend="".join(f"<span>{label}</span>" for label in labels.values()),
         overall=html_table(overall_rows(summaries)),
@@ -65,16 +67,7 @@ def write_report(
 
 
 def _resource(name: str) -> str:
-    return files("voxcap.evaluation.report").joinpath(name).read_text(encoding="utf-8")
-
-
-def html_table(rows: Sequence[Sequence[str]]) -> str:
-    """The first row is the heading."""
-    lines = (
-        "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-        for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
-    )
-    return f'<div class="scrolls"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+    return files("voxcap.reports").joinpath(name).read_text(encoding="utf-8")
 
 
 def _playback(scores: Scores, max_poses: int) -> dict[str, Any]:

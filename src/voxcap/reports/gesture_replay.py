@@ -61,11 +61,11 @@ class Replay:
             log.warning("%s is full, and leaves out the last %d repetitions.", self._path, self._left_out)
         left = [name.startswith("left") for name in JOINTS]
         data = {"parents": PARENTS.tolist(), "left": left, "estimates": self._played}
-        page = Template(files("voxcap.viewer").joinpath("gesture_replay.html").read_text("utf-8")).substitute(
+        page = Template(files("voxcap.reports").joinpath("gesture_replay.html").read_text("utf-8")).substitute(
             gesture=escape(self._gesture),
             sections="\n".join(self._sections),
             data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-            player=files("voxcap.evaluation.report").joinpath("player.js").read_text("utf-8"),
+            player=files("voxcap.reports").joinpath("player.js").read_text("utf-8"),
         )
         write_text(self._path, page.encode(errors="replace").decode())  # a file's name need not be valid Unicode
 

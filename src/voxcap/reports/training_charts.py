@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from voxcap.files import replacing
 from voxcap.pose.parts import PARTS
+from voxcap.reports.figures import save_figure
 
 
 def draw_confusion(path: Path, confusion: np.ndarray) -> None:
@@ -19,7 +19,7 @@ def draw_confusion(path: Path, confusion: np.ndarray) -> None:
     axes.set_xticks(range(len(PARTS)), names, rotation=90)
     axes.set_yticks(range(len(PARTS)), names)
     axes.set(xlabel="predicted part", ylabel="true part", title="Voxel labels on held-out takes")
-    _save(figure, path)
+    save_figure(path, figure)
 
 
 def draw_sweep(path: Path, curves: Mapping[str, Sequence[tuple[float, float, float]]]) -> None:
@@ -35,9 +35,4 @@ def draw_sweep(path: Path, curves: Mapping[str, Sequence[tuple[float, float, flo
         axes.minorticks_off()
         axes.grid(alpha=0.3)
     row[0].legend(loc="lower right")
-    _save(figure, path)
-
-
-def _save(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=100)
+    save_figure(path, figure)

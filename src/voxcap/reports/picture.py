@@ -12,9 +12,9 @@ from voxcap.motion.humanoid.skin import refined, vertex_normals
 from voxcap.motion.joints import LEFT_HIP, LEFT_SHOULDER, PARENTS, RIGHT_HIP, RIGHT_SHOULDER
 from voxcap.motion.rotations import unit
 from voxcap.motion.skeleton import Skeleton
+from voxcap.reports.body_surface import body_colour, posed_surface
+from voxcap.reports.colours import PART_COLOURS
 from voxcap.tracking.tracker import LabelledVoxels
-from voxcap.viewer.body_surface import body_colour, posed_surface
-from voxcap.viewer.colours import PART_COLOURS
 
 _PIXELS_PER_M, _HEIGHT_M, _MARGIN_M = 250, 2.45, 0.1
 _PAPER, _INK = (255, 255, 255), (35, 30, 30)

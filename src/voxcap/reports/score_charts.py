@@ -1,31 +1,23 @@
 """The report's charts, as SVG. They hold no text of the user's: the page's legend names the colours."""
 
-import io
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.metrics import SCORED
 from voxcap.motion.angles.joint_angles import SIDES
 from voxcap.motion.joints import SCORED_JOINTS
+from voxcap.reports.figures import as_svg, colour, new_figure
 
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f3c8d", "#8c8c1e")
 _MAX_POINTS = 1200
 _MAX_DOTS = 300  # an estimate and panel
 _CHARTED_ANGLES = ("hip_flexion", "knee_flexion", "ankle_dorsiflexion", "elbow_flexion")
 
 
-def colour(index: int) -> str:
-    return _COLOURS[index % len(_COLOURS)]
-
-
 def joint_bars(results: Sequence[Evaluation], threshold_m: float) -> str:
-    figure, (precision, error) = _figure(2, 1, height=5.6, sharex=True)
+    figure, (precision, error) = new_figure(2, 1, height=5.6, sharex=True)
     places, width = np.arange(len(SCORED)), 0.8 / len(results)
     for index, result in enumerate(results):
         at = places - 0.4 + (index + 0.5) * width
@@ -38,7 +30,7 @@ def joint_bars(results: Sequence[Evaluation], threshold_m: float) -> str:
 
 
 def precision_against_threshold(results: Sequence[Evaluation], threshold_m: float) -> str:
-    figure, (axes,) = _figure()
+    figure, (axes,) = new_figure()
     thresholds_m = np.linspace(0, max(0.2, 1.5 * threshold_m), 81)
     for index, result in enumerate(results):
         curve = [result.scores.mean_average_precision(threshold) for threshold in thresholds_m]
@@ -49,7 +41,7 @@ def precision_against_threshold(results: Sequence[Evaluation], threshold_m: floa
 
 
 def error_over_time(results: Sequence[Evaluation]) -> str:
-    figure, (error, missing) = _figure(2, 1, height=4.0, sharex=True, height_ratios=[3, 1])
+    figure, (error, missing) = new_figure(2, 1, height=4.0, sharex=True, height_ratios=[3, 1])
     for index, result in enumerate(results):
         errors_m = result.scores.errors_m[:, SCORED]
         times_s, instant = np.unique(result.scores.times_s, return_inverse=True)
@@ -68,7 +60,7 @@ def error_over_time(results: Sequence[Evaluation]) -> str:
 
 
 def bland_altman(results: Sequence[Evaluation]) -> str:
-    figure, panels = _figure(2, len(_CHARTED_ANGLES), height=5.2, sharey="col")
+    figure, panels = new_figure(2, len(_CHARTED_ANGLES), height=5.2, sharey="col")
     for axes, name in zip(panels, [f"{side}_{angle}" for side in SIDES for angle in _CHARTED_ANGLES], strict=True):
         for index, result in enumerate(results):
             means, differences = result.angles.pairs(name)
@@ -90,7 +82,7 @@ def bland_altman(results: Sequence[Evaluation]) -> str:
 
 
 def warping_path(results: Sequence[Evaluation]) -> str:
-    figure, (path, lead) = _figure(1, 2)
+    figure, (path, lead) = new_figure(1, 2)
     for index, result in enumerate(results):
         alignment = result.registration.alignment
         own_s = np.unique(result.scores.times_s) if alignment is None else alignment.times_s
@@ -102,21 +94,3 @@ def warping_path(results: Sequence[Evaluation]) -> str:
     low, high = lead.get_ylim()
     lead.set(xlabel="Estimate time (s)", ylabel="Reference's gain (ms)", ylim=(min(low, -20), max(high, 20)))
     return as_svg(figure)
-
-
-def _figure(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(10, height), layout="constrained")
-    panels = list(np.ravel(figure.subplots(rows, columns, **options)))
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(axis="y", color="#e4e4e4")
-        axes.set_axisbelow(True)
-    return figure, panels
-
-
-def as_svg(figure: Figure) -> str:
-    """The `<svg>` element alone, to go inside a page."""
-    output = io.StringIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "voxcap"}):
-        figure.savefig(output, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return output.getvalue()[output.getvalue().index("<svg") :]

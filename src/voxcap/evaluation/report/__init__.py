@@ -1,3 +1,0 @@
-"""Scores as tables, advice and a web page."""
-
-__all__: list[str] = []
