@@ -36,7 +36,7 @@ def page_of(browser, *arguments):
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     page, elsewhere, errors = browser.new_page(viewport={"width": 800, "height": 500}), [], []
     try:
-        url = next(found[0] for line in process.stderr if (found := re.search(r"http://127\.0\.0\.1:\d+", line)))
+        url = next(found[0] for line in process.stderr if (found := re.search(r"http://127[\d.:]+/\w+/", line)))
         page.set_default_timeout(1000 * PATIENCE_S)
         page.route(re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda route: (elsewhere.append(route), route.abort()))
         page.on("pageerror", lambda error: errors.append(error))

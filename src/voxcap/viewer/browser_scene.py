@@ -3,7 +3,6 @@
 import contextlib
 import html
 import io
-import logging
 import math
 from collections.abc import Collection, Sequence
 from typing import Any, Self
@@ -11,15 +10,15 @@ from typing import Any, Self
 import numpy as np
 
 from voxcap.calibration.rig import Rig
-from voxcap.errors import VoxcapError, import_extra
+from voxcap.errors import VoxcapError
 from voxcap.motion.joints import JOINTS, PARENTS
 from voxcap.motion.rotations import to_quaternions
 from voxcap.motion.skeleton import Skeleton
 from voxcap.reports.body_surface import body_colour, posed_surface
 from voxcap.simulation.sensors import middle_of
 from voxcap.viewer.first_camera import FIELD_OF_VIEW_RAD, first_camera_m
+from voxcap.viewer.private_server import start_private_server
 
-HOST = "127.0.0.1"
 DEFAULT_PORT = 8080
 _SENSOR_COLOUR, _SILENT_COLOUR = (150, 160, 175), (255, 60, 60)
 _SIDE_COLOURS = {"left": (255, 140, 40), "right": (60, 170, 255)}
@@ -31,7 +30,7 @@ _NO_POINTS = np.empty((0, 3), np.float32), np.empty((0, 3), np.uint8)
 
 
 class BrowserScene:
-    """Serves the page on 127.0.0.1, as a context manager. If the port is taken, the next free one is used."""
+    """Serves the page at `url` alone, as a context manager. If the port is taken, the next free one is used."""
 
     def __init__(
         self, rig: Rig | None, *, title: str, port: int = DEFAULT_PORT, centre_m: Any = None, distance_m: float = 2.5
@@ -40,12 +39,7 @@ class BrowserScene:
             raise VoxcapError(f"{port} is not a port. Give one from 1024 to 65535.")
         if centre_m is None:
             centre_m = np.add((0, 0, 0) if rig is None else middle_of(rig), (0, 0, 0.9))
-        viser = import_extra("viser", "viewer")
-        # Browsers open spare connections and drop them, which websockets reports with a traceback.
-        logging.getLogger("websockets.server").setLevel(logging.CRITICAL)
-        with contextlib.redirect_stdout(io.StringIO()):  # its banner would land among the joints
-            self.server = viser.ViserServer(host=HOST, port=port, label="Voxcap", verbose=False)
-        self.url = f"http://{HOST}:{self.server.get_port()}"
+        self.server, self.url = start_private_server(port)
         scene, gui = self.server.scene, self.server.gui
         gui.configure_theme(dark_mode=True, show_logo=False, show_share_button=False)
         scene.set_up_direction("+z")
