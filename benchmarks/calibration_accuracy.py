@@ -8,8 +8,6 @@ VOXCAP_DATA  a folder with `files/charuco/`, for `videos`: one video a camera, w
 VOXCAP_EXAM  a folder of any other calibrated takes, for `person`, `refine` and `warning`.
 """
 
-import contextlib
-import io
 import itertools
 import os
 import sys
@@ -29,10 +27,10 @@ from voxcap.calibration.poses import fit_pose, invert, make_pose, pose_errors, p
 from voxcap.calibration.rig import read_rig, write_rig
 from voxcap.capture.takes.calibration_frames import read_scenes
 from voxcap.capture.takes.take import open_take
-from voxcap.cli.main import main
 from voxcap.simulation.board import held_boards
 from voxcap.simulation.board_takes import write_board_take, write_person_take
 from voxcap.simulation.sensors import random_rig
+from voxcap.workflows.calibrate import calibrate
 
 RINGS = list(itertools.product((3, 4), ("tof", "stereo")))
 SIMULATED_FRAMES = 24
@@ -54,13 +52,8 @@ def simulated_takes(rings):
             yield folder
 
 
-def calibrated(step, take, *options):
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-        with contextlib.redirect_stderr(io.StringIO()) as messages:
-            status = main(["calibrate", step, str(take), "-o", f"{folder}/rig.json", *options])
-        if status:
-            raise SystemExit(messages.getvalue())
-        return poses_of(read_rig(f"{folder}/rig.json"))
+def calibrated(method, take, board=None):
+    return poses_of(calibrate(take, method, board=board).rig)
 
 
 def report(label, found, true):
@@ -93,7 +86,7 @@ def board():
         rig = random_rig(count, kind, rng)
         with tempfile.TemporaryDirectory() as folder:
             write_board_take(Path(folder), rig, kind, printed, held_boards(rig, printed, 10, rng), rng)
-            report(f"board, {count} {kind}", calibrated("board", folder, "--square-mm", "126"), poses_of(rig))
+            report(f"board, {count} {kind}", calibrated("board", folder, Board(square_m=0.126)), poses_of(rig))
 
 
 def person():

@@ -26,8 +26,9 @@ import numpy as np
 from voxcap.capture.live.replay import replay_sources
 from voxcap.capture.source import SensorLostError, Source
 from voxcap.capture.takes.take import open_take
-from voxcap.cli import live
 from voxcap.errors import VoxcapError, log
+from voxcap.motion.formats.json_lines import encode_frame
+from voxcap.workflows import live
 
 OUTAGE = (0.4, 0.5)  # as shares of the run
 MEMORY_SAMPLES = 10
@@ -139,17 +140,19 @@ def measure(folder, args):
     run = Run(60 * args.minutes, len(take.rig.sensors))
     sources = replay_sources(take, loop=True)
     sources[-1] = Unreliable(sources[-1], run.unplugged)
-    live.add_arguments(command := argparse.ArgumentParser())
-    options = command.parse_args(["--port", "0", "--seconds", str(run.seconds)])
-    options.model, options.no_viewer = args.model, args.no_viewer
     ticks_before = cpu_ticks()
     with (
         contextlib.nullcontext() if args.no_viewer else browser_opening(),
         mock.patch.object(live, "Tracker", run.tracker_class()),
-        Path(os.devnull).open("w") as nowhere,
-        contextlib.redirect_stdout(nowhere),
     ):
-        report = live.track_live(options, sources, take.background())
+        report = live.track_live(
+            sources,
+            background=take.background(),
+            model=args.model,
+            viewer_port=None if args.no_viewer else 0,
+            on_frame=lambda frame, skeletons: encode_frame(frame.images.time_s, frame.number, skeletons),
+            seconds=run.seconds,
+        )
 
     rate = 1 / sources[0].period_s
     print(f"{folder.name}: {run.sensors} sensors at {rate:.0f} fps for {args.minutes:g} minutes")

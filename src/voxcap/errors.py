@@ -13,6 +13,10 @@ class VoxcapError(Exception):
     """Something the user can put right. The message names the file, the cause and the remedy."""
 
 
+class CancelledError(VoxcapError):
+    """A job ended early because its `Monitor` was cancelled. What it had done is kept."""
+
+
 class NotInstalledError(VoxcapError):
     """An optional library is absent, rather than broken."""
 

@@ -7,7 +7,7 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -135,9 +135,24 @@ def warn_if_held(path: Path) -> None:
         pass
 
 
+def valid_text(text: str) -> str:
+    """With a question mark for what UTF-8 cannot hold, such as the bytes of a file name in another encoding."""
+    return text.encode(errors="replace").decode()
+
+
 def write_text(path: StrPath, text: str) -> None:
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", newline="\n")
+        temporary.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
+def check_output(output: Path | None, inputs: Iterable[Path], suffixes: Sequence[str] = ()) -> None:
+    """Refuse, before any work, a name that would lose a file."""
+    if output is None:
+        return
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise VoxcapError(f"{output} is also an input, and would be overwritten. Give another name to write to.")
+    if suffixes and output.suffix.lower() not in suffixes:
+        raise VoxcapError(f"{output} is not a name for this output. End it in {suffixes[0]}.")
 
 
 def check_readable(path: StrPath, max_bytes: int) -> Path:

@@ -61,7 +61,7 @@ def test_a_failure_keeps_the_joints_so_far(voxcap, tmp_path, monkeypatch):
     def fail(*_):
         raise VoxcapError("Something broke.")
 
-    monkeypatch.setattr("voxcap.cli.live.LiveReport.add", fail)
+    monkeypatch.setattr("voxcap.workflows.live.LiveReport.add", fail)
     status, _, err = voxcap("live", "--replay", simulated_take(), "--no-viewer", "-o", tmp_path / "a.csv")
     assert status == 1 and "Something broke" in err and len(read_person(tmp_path / "a.csv")) == 1
 

@@ -4,22 +4,13 @@ import argparse
 import re
 from pathlib import Path
 
-from voxcap.calibration.board.calibrate import calibrate_from_board
-from voxcap.calibration.board.detections import find_detections
-from voxcap.calibration.board.origin import LAST_SECONDS, set_origin
 from voxcap.calibration.board.pattern import Board
-from voxcap.calibration.board.scale import check_scale
-from voxcap.calibration.depth.person import calibrate_from_person
-from voxcap.calibration.depth.refine import refine_rig
-from voxcap.calibration.result import Calibration
 from voxcap.calibration.rig import read_rig
-from voxcap.capture.takes.calibration_frames import depth_at, read_board_videos, read_rooms, read_scenes
-from voxcap.capture.takes.calibration_videos import described_board, open_videos, video_paths
-from voxcap.capture.takes.take import Take, open_take
 from voxcap.cli.argument_types import number
-from voxcap.cli.calibrate_output import check_output, finish
-from voxcap.errors import VoxcapError, about, import_extra, log
+from voxcap.errors import VoxcapError, log
 from voxcap.reports.board_sheet import PAPERS_MM, write_board_sheet
+from voxcap.reports.calibration_table import residual_table
+from voxcap.workflows.calibrate import calibrate, check_rig_output, save_calibration, unknown_board_size
 
 _millimetres = number("a length in millimetres, such as 126", unit="mm")
 _STEPS = {
@@ -62,57 +53,27 @@ def run(args: argparse.Namespace) -> None:
             *(args.output, board, board.square_m * 1000, args.paper.capitalize()),
         )
         return
-    check_output(args.output)
-    if args.step in ("board", "origin"):
-        calibration = _from_board(args) if args.step == "board" else _origin(args)
-    else:
-        take = _take(args)
-        import_extra("open3d", "refine")
-        scenes = read_scenes(take)
-        with about(args.take):
-            calibration = (calibrate_from_person if args.step == "person" else refine_rig)(take.rig, scenes)
-    finish(calibration, args.output, from_nothing=args.step in ("board", "person"))
-
-
-def _from_board(args: argparse.Namespace) -> Calibration:
-    if video_paths(args.take) and not any(args.take.glob("*/depth")):
-        videos, board = open_videos(args.take), _measured_board(args)
-        detections = find_detections(board, videos.board_videos)
-        with about(args.take):
-            return calibrate_from_board(
-                videos.rig, [board_video.camera for board_video in videos.board_videos], board, detections
-            )
-    take, board = _take(args), _measured_board(args)
-    board_videos = read_board_videos(take)
-    detections, rooms = find_detections(board, board_videos), read_rooms(take)
-    with about(args.take):
-        calibration = calibrate_from_board(
-            take.rig, [board_video.camera for board_video in board_videos], board, detections, rooms
+    check_rig_output(args.output)
+    rig = read_rig(args.rig) if getattr(args, "rig", None) else None
+    calibration = calibrate(args.take, args.step, rig=rig, board=_measured_board(args))
+    written = save_calibration(args.output, calibration, from_nothing=args.step in ("board", "person"))
+    print(residual_table(calibration), flush=True)
+    if written != args.output:
+        raise VoxcapError(
+            f"The result is poor, so {args.output} was left as it is. Follow the advice above, or look at "
+            f"{written.with_suffix('.png')} and use {written} all the same."
         )
-    return check_scale(calibration, board, depth_at(take, calibration.world_from_boards))
+    log.info("Wrote %s and %s.", written, written.with_suffix(".png"))
 
 
-def _origin(args: argparse.Namespace) -> Calibration:
-    take, board = _take(args), _measured_board(args)
-    board_videos = read_board_videos(take)
-    detections, rooms = find_detections(board, board_videos, LAST_SECONDS), read_rooms(take)
-    with about(args.take):
-        return set_origin(take.rig, [board_video.camera for board_video in board_videos], board, detections, rooms)
-
-
-def _take(args: argparse.Namespace) -> Take:
-    return open_take(args.take, rig=read_rig(args.rig) if getattr(args, "rig", None) else None)
-
-
-def _measured_board(args: argparse.Namespace) -> Board:
+def _measured_board(args: argparse.Namespace) -> Board | None:
+    if args.step not in ("board", "origin"):
+        return None
     if args.square_mm is not None:
         return _board(args, args.square_mm)
-    if not (args.squares or args.chessboard or args.dictionary) and (board := described_board(args.take)):
-        return board
-    raise VoxcapError(
-        f"{args.take}: the board's size is not known, and it sets the rig's scale. "
-        "Measure across all its squares, divide by their number, and give that with --square-mm."
-    )
+    if args.squares or args.chessboard or args.dictionary:
+        raise unknown_board_size(args.take)
+    return None
 
 
 def _board(args: argparse.Namespace, square_mm: float) -> Board:

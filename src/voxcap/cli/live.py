@@ -1,40 +1,24 @@
 """`voxcap live`: track as it happens, stream the joints, and show them."""
 
 import argparse
-import gc
+import math
 import re
-import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from voxcap.capture.live.grouping import LiveFrame
-from voxcap.capture.live.report import LiveReport
-from voxcap.capture.live.streams import SensorStreams
-from voxcap.capture.rig_matching import require_calibrated
-from voxcap.capture.source import Source
 from voxcap.capture.takes.take import open_take
 from voxcap.capture.takes.take_writer import check_new_take
-from voxcap.cli.record import start_recording
-from voxcap.cli.sensor_options import Background, add_sensor_arguments, choose_sources, record_empty_room, stop_request
-from voxcap.errors import VoxcapError, about, log
-from voxcap.fusion.volume import RigError
+from voxcap.cli.capture_monitor import capture_monitor
+from voxcap.cli.sensor_options import add_sensor_arguments, choose_sources
+from voxcap.errors import VoxcapError
 from voxcap.motion.formats.json_lines import encode_frame
 from voxcap.motion.skeleton import Skeleton
-from voxcap.motion.vmc_sender import VmcSender
-from voxcap.motion.writing import check_writable, skeleton_writer
-from voxcap.pose.model import load_model
-from voxcap.tracking.tracker import Tracker
-from voxcap.tracking.warm_up import warm_up
-from voxcap.viewer.browser_scene import DEFAULT_PORT, BrowserScene
-from voxcap.viewer.live_view import LiveView
-
-Output = Callable[[LiveFrame, Sequence[Skeleton]], None]
-_BRIEF_REPLAY_S = 1.5  # it could be over before a search in the background has found anyone
+from voxcap.motion.writing import check_writable
+from voxcap.viewer.browser_scene import DEFAULT_PORT
+from voxcap.workflows.live import track_live
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,94 +53,27 @@ def run(args: argparse.Namespace) -> None:
             "Live tracking needs to know where the sensors stand. Give --rig with the file that `voxcap calibrate` "
             "wrote, or try it on a recorded take with --replay."
         )
-    check_writable(args.output)
+    check_writable(args.output)  # before the sensors are looked for
     if args.record is not None:
         check_new_take(args.record)
-    track_live(args, *choose_sources(args))
+    sources, background = choose_sources(args)
+    with capture_monitor() as monitor:
+        track_live(
+            sources,
+            background=background,
+            model=args.model,
+            output=args.output,
+            record=args.record,
+            vmc=args.vmc,
+            viewer_port=None if args.no_viewer else args.port,
+            on_frame=_print_frame if args.output is None else None,
+            seconds=args.seconds,
+            wait_s=args.wait,
+            source_length_s=math.inf if args.replay is None else np.ptp(open_take(args.replay).times_s),
+            rig_name=args.rig or args.replay,
+            monitor=monitor,
+        )
 
 
-def track_live(args: argparse.Namespace, sources: Sequence[Source], background: Background | None) -> LiveReport:
-    """The command, from sources that have not been started."""
-    streams, report, writer, view = SensorStreams(sources), LiveReport(), None, None
-    require_calibrated(streams.rig, args.replay)
-    model = load_model(args.model)
-    avatars = None if args.vmc is None else VmcSender(*args.vmc)
-    log.info("Getting ready. The first run on a computer takes a minute or two.")
-    is_brief = args.replay is not None and np.ptp(open_take(args.replay).times_s) < _BRIEF_REPLAY_S
-    warm_up(model)  # before anyone is asked to leave the area, or to walk in
-    with avatars or nullcontext(), _output(args.output) as output, ExitStack() as stack:
-        if not args.no_viewer and (scene := _scene(streams, args.port)) is not None:
-            view = stack.enter_context(LiveView(stack.enter_context(scene), streams, report))
-        stack.enter_context(streams)
-        if background is None:
-            background = record_empty_room(streams, args.wait)
-        with about(args.rig or args.replay, kind=RigError):
-            tracker = Tracker(streams.rig, background=background, model=model, search_in_background=not is_brief)
-        stack.enter_context(_few_pauses())
-        stopping = stack.enter_context(stop_request())
-        stack.callback(lambda: log.info("%s\n%s", streams.delivery.summary(), report.summary()))
-        if args.record is not None:
-            writer = start_recording(stack, streams, args.record, background)
-        log.info("Tracking from %s. Ctrl-C stops.", ", ".join(streams.rig.names))
-        end_s, warned = time.perf_counter() + args.seconds, False
-        for frame in streams.frames().until(lambda: stopping.is_set() or time.perf_counter() > end_s):
-            skeletons = [replace(skeleton, frame=frame.number) for skeleton in tracker.update(frame.images)]
-            output(frame, skeletons)
-            if avatars is not None:
-                avatars.send(frame.images.time_s, skeletons)
-            report.add(frame)
-            if view is not None:
-                view.offer(skeletons, tracker)
-            if writer is not None and writer.failure is not None and not warned:
-                log.warning("Recording has stopped, and tracking carries on. %s", writer.failure)
-                warned = True
-    if writer is not None and writer.failure is not None:
-        raise writer.failure
-    return report
-
-
-def _scene(streams: SensorStreams, port: int) -> BrowserScene | None:
-    try:
-        scene = BrowserScene(streams.rig, title="Live", port=port)
-    except VoxcapError as error:
-        log.warning("There is no viewer: %s", error)
-        return None
-    log.info("The viewer is at %s", scene.url)
-    return scene
-
-
-@contextmanager
-def _output(path: Path | None) -> Iterator[Output]:
-    if path is None:
-        yield lambda frame, skeletons: print(encode_frame(frame.images.time_s, frame.number, skeletons), flush=True)
-        return
-    failure, anyone = None, False
-
-    def add(_: LiveFrame, skeletons: Sequence[Skeleton]) -> None:
-        nonlocal anyone
-        writer.add(skeletons)
-        anyone |= bool(skeletons)
-
-    with skeleton_writer(path) as writer:
-        try:
-            yield add
-        except Exception as error:
-            if not anyone:
-                raise
-            failure = error  # a performance cannot be tracked again, so the joints so far are kept
-    if failure is not None:
-        log.warning("Kept the frames so far in %s.", ", ".join(map(str, writer.paths)))
-        raise failure
-
-
-@contextmanager
-def _few_pauses() -> Iterator[None]:
-    """A full collection of all that start-up made takes several frames, and a turn at the GIL lasts 5 ms."""
-    interval_s = sys.getswitchinterval()
-    gc.freeze()
-    sys.setswitchinterval(0.001)
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(interval_s)
-        gc.unfreeze()
+def _print_frame(frame: LiveFrame, skeletons: Sequence[Skeleton]) -> None:
+    print(encode_frame(frame.images.time_s, frame.number, skeletons), flush=True)

@@ -12,8 +12,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from voxcap import __version__
+from voxcap.cli.released_flags import with_released_flags
 from voxcap.cli.wildcards import expanded
-from voxcap.errors import VoxcapError, log
+from voxcap.errors import CancelledError, VoxcapError, log
+from voxcap.monitor import deferred_interrupts
 
 COMMANDS = {
     "demo": "track a generated take, and write a picture, an animated body and a report",
@@ -60,14 +62,34 @@ def _sigterm_as_ctrl_c() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = expanded(sys.argv[1:] if argv is None else argv)
+    try:
+        with _sigterm_as_ctrl_c():
+            return _run(with_released_flags(expanded(sys.argv[1:] if argv is None else argv)))
+    except BaseException as error:
+        if not _is_interrupt(error):
+            raise
+        print("Stopped.", file=sys.stderr)
+        return 130
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C while a compiled library loads can come out as another error, such as ImportError."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def _run(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(prog="voxcap", description="Markerless motion capture from depth sensors.")
     parser.add_argument("--version", action="version", version=f"voxcap {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if argv[:1] == [name]:  # only the command in use is imported, which keeps start-up short
-            module = importlib.import_module(f"voxcap.cli.{'import_' if name == 'import' else name}")
+            with deferred_interrupts() as interrupted:  # some libraries crash if cut short as they load
+                module = importlib.import_module(f"voxcap.cli.{'import_' if name == 'import' else name}")
+            if interrupted.is_set():
+                raise KeyboardInterrupt
             module.add_arguments(subparser)
     args = parser.parse_args(argv)
 
@@ -77,17 +99,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with _sigterm_as_ctrl_c():
-            return module.run(args) or 0
+        return module.run(args) or 0
+    except CancelledError:
+        raise KeyboardInterrupt from None
     except VoxcapError as error:
         print(f"error: {error}", file=sys.stderr)
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         print(f"error: {error}. Check the path, its permissions and the free space.", file=sys.stderr)
-    except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr)
-        return 130
     finally:
         log.removeHandler(handler)
         log.setLevel(level)

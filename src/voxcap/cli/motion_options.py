@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from voxcap.cli.argument_types import number
-from voxcap.motion.io import read_motion, read_person
 from voxcap.motion.points import UP_AXES, unit_length_m
 from voxcap.motion.skeleton import Motion
+from voxcap.workflows.reading import ReadOptions, read_one, read_people
 
 
 def add_motion_options(parser: argparse.ArgumentParser, prefix: str = "", *, person: bool = True) -> None:
@@ -25,22 +25,24 @@ def add_motion_options(parser: argparse.ArgumentParser, prefix: str = "", *, per
         group.add_argument(f"{flag}person", type=int, metavar="N", help="which person, if there are several")
 
 
+def read_options(args: argparse.Namespace, prefix: str = "") -> ReadOptions:
+    given = {name: _given(args, prefix, name) for name in ("units", "up", "mapping", "person")}
+    return ReadOptions(**given, frame_rate_hz=_given(args, prefix, "frame_rate"))
+
+
 def motion_options(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     """Keyword arguments for `read_motion`, `read_person` and `read_markers`."""
-    options = {name: _given(args, prefix, name) for name in ("units", "up", "mapping")}
-    return options | {"frame_rate_hz": _given(args, prefix, "frame_rate")}
+    return read_options(args, prefix).keywords()
 
 
 def person_from(path: str | Path, args: argparse.Namespace, prefix: str = "") -> Motion:
     """The person chosen, or the only one."""
-    return read_person(path, _given(args, prefix, "person"), **motion_options(args, prefix))
+    return read_one(path, read_options(args, prefix), prefix)
 
 
 def people_from(path: str | Path, args: argparse.Namespace, prefix: str = "") -> list[Motion]:
     """The person chosen, or everyone."""
-    if _given(args, prefix, "person") is None:
-        return read_motion(path, **motion_options(args, prefix))
-    return [person_from(path, args, prefix)]
+    return read_people(path, read_options(args, prefix), prefix)
 
 
 def _given(args: argparse.Namespace, prefix: str, name: str) -> Any:

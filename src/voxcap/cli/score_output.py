@@ -2,14 +2,15 @@
 
 import argparse
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from voxcap.cli.argument_types import number
-from voxcap.errors import VoxcapError, log
+from voxcap.errors import log
 from voxcap.evaluation.advice import notes
 from voxcap.evaluation.evaluate import Evaluation
 from voxcap.evaluation.summary import summarise
+from voxcap.files import check_output as check_output
 from voxcap.reports.score_tables import (
     angle_rows,
     foot_rows,
@@ -31,16 +32,6 @@ def add_score_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one line of JSON an estimate")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a page with charts and a player")
-
-
-def check_output(output: Path | None, inputs: Iterable[Path], suffixes: Sequence[str] = ()) -> None:
-    """Refuse, before any work, a name that would lose a file."""
-    if output is None:
-        return
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise VoxcapError(f"{output} is also an input, and would be overwritten. Give another name to write to.")
-    if suffixes and output.suffix.lower() not in suffixes:
-        raise VoxcapError(f"{output} is not a name for this output. End it in {suffixes[0]}.")
 
 
 def show_scores(

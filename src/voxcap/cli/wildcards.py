@@ -5,7 +5,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-_OUTPUT_FLAGS = ("-o", "--output", "--record", "--report")  # a pattern here must never pick a file to overwrite
+# A pattern after these must never pick a file to overwrite.
+_OUTPUT_FLAGS = ("-o", "--output", "--record", "--report", "--tables", "--figures")
 
 
 def expanded(arguments: Sequence[str]) -> list[str]:

@@ -1,10 +1,13 @@
 """Write any motion file. The suffix picks the format, and each format is imported only when needed."""
 
+import glob
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from voxcap.errors import VoxcapError, log
 from voxcap.files import KeptElsewhereError, StrPath, move_into_place, replacing, warn_if_held
@@ -15,6 +18,8 @@ from voxcap.motion.skeleton import Motion, Skeleton, SkinnedMesh
 from voxcap.motion.unfinished import STREAMED, UnfinishedFile, frame_text
 
 WRITABLE = (".csv", ".jsonl", ".bvh", ".glb", ".trc", ".c3d")
+MAX_COORDINATE_M = 1e8  # beyond any map grid, and well within the 32-bit numbers of glTF and C3D
+MAX_TIME_S = 1e12
 
 
 def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
@@ -26,6 +31,8 @@ def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
         motions: one a person, in metres with Z up. A .glb shows each one's `mesh`, or else a standard body.
     """
     suffix = check_writable(path)
+    for motion in motions:
+        _check_range(path, motion.positions_m, motion.times_s)
     if path is None:
         with skeleton_writer(None) as writer:
             for skeletons in skeletons_by_frame(motions):
@@ -60,6 +67,7 @@ def write_markers(path: StrPath, markers: Markers) -> list[Path]:
     write = {".c3d": write_c3d, ".trc": write_trc}.get(Path(path).suffix.lower())
     if write is None:
         raise VoxcapError(f"{path} cannot hold markers. End its name in .trc or .c3d.")
+    _check_range(path, markers.positions_m, markers.times_s)
     write(Path(path), markers)
     return [Path(path)]
 
@@ -83,11 +91,19 @@ class SkeletonWriter:
 
 
 @contextmanager
-def skeleton_writer(path: StrPath | None) -> Iterator[SkeletonWriter]:
-    """Write frames as they come: .csv and .jsonl in flat memory, the others at the end. None is standard output.
+def skeleton_writer(
+    path: StrPath | None, *, also: Sequence[Path] = (), whole_only: bool = False
+) -> Iterator[SkeletonWriter]:
+    """Write frames as they come: one .csv or .jsonl in flat memory, the others at the end.
 
-    Until the end they are also in an `UnfinishedFile` beside `path`, which stays if the process is killed or `path`
-    cannot be made. Ctrl-C keeps what was added. Any other failure leaves an existing file as it was.
+    Until the end they are in an `UnfinishedFile` beside `path`, which stays if the process is killed or a file cannot
+    be made. However the block ends, what was added is kept. After Ctrl-C it takes the files' own names. After any
+    other failure it does so only if that replaces nothing.
+
+    Args:
+        path: None is standard output.
+        also: further files of the same frames.
+        whole_only: frames of a block that ended early never take the files' own names.
     """
     suffix = check_writable(path)
     if path is None:
@@ -95,47 +111,88 @@ def skeleton_writer(path: StrPath | None) -> Iterator[SkeletonWriter]:
         yield SkeletonWriter(lambda skeletons: print(frame_text(skeletons, suffix), end=""))
         sys.stdout.flush()
         return
-    warn_if_held(Path(path))
-    unfinished = UnfinishedFile(Path(path))
+    paths = [Path(path), *also]
+    for each in paths:
+        check_writable(each)
+        warn_if_held(each)
+    streamed = paths[0] if suffix in STREAMED else None
+    exported = [each for each in paths if each != streamed]
+    unfinished = UnfinishedFile(paths[0], warn_of_earlier=not whole_only)
     held: list[Skeleton] = []
     meshes: dict[int, SkinnedMesh] = {}  # only each person's last, as a tracker makes many
 
     def add(skeletons: Sequence[Skeleton]) -> None:
-        if suffix not in STREAMED:
-            held.extend(replace(skeleton, mesh=None) for skeleton in skeletons)
-            meshes.update((skeleton.person, skeleton.mesh) for skeleton in skeletons if skeleton.mesh is not None)
         unfinished.add(skeletons)
+        if exported:
+            held.extend([replace(skeleton, mesh=None) for skeleton in skeletons])
+            meshes.update((skeleton.person, skeleton.mesh) for skeleton in skeletons if skeleton.mesh is not None)
 
-    writer, stop = SkeletonWriter(add), None
+    def finish() -> None:
+        unfinished.close()
+        motions = [replace(each, mesh=meshes.get(each.person)) for each in motions_from(held)]
+        writer.paths = _finish(unfinished, streamed, exported, motions)
+
+    writer = SkeletonWriter(add)
     try:
         yield writer
     except BaseException as error:
-        if not (unfinished.frames and isinstance(error, KeyboardInterrupt | KeptElsewhereError)):
+        unfinished.close()
+        may_replace = isinstance(error, KeyboardInterrupt | KeptElsewhereError)
+        if not unfinished.frames:
             unfinished.delete()
-            raise
-        stop = error
-    unfinished.close()
-    if suffix in STREAMED:
-        move_into_place(unfinished.path, Path(path))
-        writer.paths = [Path(path)]
-    else:
-        writer.paths = _write_held(Path(path), held, meshes, unfinished)
-    if isinstance(stop, KeyboardInterrupt):
-        log.warning("Kept the frames so far in %s.", ", ".join(map(str, writer.paths)))
-    if stop is not None:
-        raise stop
-
-
-def _write_held(
-    path: Path, held: Sequence[Skeleton], meshes: Mapping[int, SkinnedMesh], unfinished: UnfinishedFile
-) -> list[Path]:
-    try:
-        paths = write_motion(path, [replace(each, mesh=meshes.get(each.person)) for each in motions_from(held)])
-    except BaseException as error:
-        if unfinished.frames and not isinstance(error, KeptElsewhereError):
-            log.warning("The joints are kept in %s. `voxcap convert` makes any other format of it.", unfinished.path)
+        elif whole_only or (not may_replace and any(map(_is_taken, paths))):
+            log.warning("Kept the frames so far in %s.", unfinished.path)
         else:
-            unfinished.delete()
+            try:
+                finish()
+                log.warning("Kept the frames so far in %s.", ", ".join(map(str, writer.paths)))
+            except VoxcapError as second:  # the first failure is the one to report
+                log.warning("%s", second)
         raise
-    unfinished.delete()
-    return paths
+    finish()
+
+
+def _is_taken(path: Path) -> bool:
+    return path.exists() or any(path.parent.glob(f"{glob.escape(path.stem)}_person*{path.suffix}"))
+
+
+def _finish(
+    unfinished: UnfinishedFile, streamed: Path | None, exported: Sequence[Path], motions: Sequence[Motion]
+) -> list[Path]:
+    """Give the frames their own names. One file that fails does not cost the others."""
+    written = []
+    failures = []
+    try:
+        if streamed is not None:
+            move_into_place(unfinished.path, streamed)
+            written.append(streamed)
+    except VoxcapError as error:
+        failures.append(error)
+    is_safe = streamed is not None or not unfinished.frames
+    try:
+        for path in exported:
+            try:
+                if motions or streamed is None or check_writable(path) in STREAMED:
+                    written += write_motion(path, motions)
+            except VoxcapError as error:
+                failures.append(error)
+        is_safe |= all(isinstance(error, KeptElsewhereError) for error in failures)
+    finally:
+        if not is_safe:
+            log.warning("The joints are kept in %s. `voxcap convert` makes any other format of it.", unfinished.path)
+        elif streamed is None:
+            unfinished.delete()
+    for later in failures[1:]:
+        log.warning("%s", later)
+    if failures:
+        raise failures[0]
+    return written
+
+
+def _check_range(path: StrPath | None, positions_m: np.ndarray, times_s: np.ndarray) -> None:
+    for values, limit, unit in ((positions_m, MAX_COORDINATE_M, "m"), (times_s, MAX_TIME_S, "s")):
+        if (largest := np.abs(values[np.isfinite(values)]).max(initial=0)) > limit:
+            raise VoxcapError(
+                f"{path or 'The table'} was not written: the motion has a value of {largest:.3g} {unit}, over the "
+                f"limit of {limit:.0e}. Mend or delete that value in the file that it came from."
+            )

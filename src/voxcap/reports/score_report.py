@@ -63,7 +63,7 @@ def write_report(
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         player=_resource("player.js"),
     )
-    write_text(path, page.encode(errors="replace").decode())  # a file's name need not be valid Unicode
+    write_text(path, page)
 
 
 def _resource(name: str) -> str:

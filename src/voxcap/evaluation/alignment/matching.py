@@ -35,23 +35,14 @@ class Matching:
         torso = np.flatnonzero(np.isin(self.joints, [NECK, LEFT_HIP, RIGHT_HIP]))
         self.anchors = torso if len(torso) == 3 else np.arange(len(self.joints))
 
-        self.period_s, native_s = frame_period_s(motion), frame_period_s(reference)
-        ratio = self.period_s / native_s
-        self.step_s = native_s / math.ceil(2.9 / ratio) * math.ceil(ratio / 8.1)
+        check_length(motion, reference)
+        self.period_s = frame_period_s(motion)
+        self.step_s = _grid_step_s(self.period_s, frame_period_s(reference))
         self.ratio = round(self.period_s / self.step_s, 2)
-        durations_s = np.ptp(motion.times_s), np.ptp(reference.times_s)
-        if max(durations_s) > MAX_DURATION_S or durations_s[0] / self.period_s * durations_s[1] > (
-            MAX_FRAME_PAIRS * self.step_s
-        ):
-            raise VoxcapError(
-                f"They last {durations_s[0] / 60:,.1f} and {durations_s[1] / 60:,.1f} minutes, at "
-                f"{1 / self.period_s:.4g} and {1 / native_s:.4g} fps, which is too long to align (the limit is about "
-                "45 minutes each at 30 and 100 fps). Check that times are in seconds, or cut them into shorter parts."
-            )
 
         self.rows = np.flatnonzero(np.isfinite(motion.positions_m[:, self.joints]).any((1, 2)))
         self.times_s = motion.times_s[self.rows]
-        self.grid_s = reference.times_s[0] + self.step_s * np.arange(round(durations_s[1] / self.step_s) + 1)
+        self.grid_s = reference.times_s[0] + self.step_s * np.arange(round(np.ptp(reference.times_s) / self.step_s) + 1)
         self.points_m = self._points_at(motion, self.times_s)
         self.grid_points_m = self._points_at(reference, self.grid_s)
         self.whole = np.isfinite(motion.positions_m[self.rows][:, self.joints]).all((1, 2))
@@ -74,6 +65,26 @@ class Matching:
     def _points_at(self, motion: Motion, at_s: np.ndarray) -> np.ndarray:
         values = motion.positions_m[:, self.joints].reshape(len(motion), -1)
         return bridged(motion.times_s, values, at_s).reshape(len(at_s), -1, 3)
+
+
+def check_length(motion: Motion, reference: Motion) -> None:
+    """Refuse recordings that are too long to align. Their first and last few frames are enough to tell."""
+    period_s = frame_period_s(motion)
+    native_s = frame_period_s(reference)
+    duration_s = np.ptp(motion.times_s)
+    reference_duration_s = np.ptp(reference.times_s)
+    frame_pairs = duration_s / period_s * reference_duration_s / _grid_step_s(period_s, native_s)
+    if max(duration_s, reference_duration_s) > MAX_DURATION_S or frame_pairs > MAX_FRAME_PAIRS:
+        raise VoxcapError(
+            f"They last {duration_s / 60:,.1f} and {reference_duration_s / 60:,.1f} minutes, at "
+            f"{1 / period_s:.4g} and {1 / native_s:.4g} fps, which is too long to align (the limit is about "
+            "45 minutes each at 30 and 100 fps). Check that times are in seconds, or cut them into shorter parts."
+        )
+
+
+def _grid_step_s(period_s: float, native_s: float) -> float:
+    ratio = period_s / native_s
+    return native_s / math.ceil(2.9 / ratio) * math.ceil(ratio / 8.1)
 
 
 def centroid_features(points_m: np.ndarray, anchors: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.errors import VoxcapError, log
-from voxcap.files import replacing
+from voxcap.files import replacing, valid_text
 from voxcap.motion.formats.delimited_text import DelimitedText, Row, key
 from voxcap.motion.points import Markers, Points, distinct, unit_length_m, with_gaps
 from voxcap.motion.rotations import WORLD_FROM_UP
@@ -134,4 +134,4 @@ def write_trc(path: Path, markers: Markers) -> None:
 
 def _plain(name: str) -> str:
     """One cell that no spreadsheet takes for a formula."""
-    return re.sub(r'^[=+@-]|[\s"]', "_", name) or "_"
+    return re.sub(r'^[=+@-]|[\s"]', "_", valid_text(name)) or "_"
