@@ -13,7 +13,7 @@ from pathlib import Path
 from voxcap.capture.takes.take import open_take
 from voxcap.evaluation.evaluate import evaluate
 from voxcap.evaluation.metrics import SCORED, Scores
-from voxcap.evaluation.single_sensor.comparison import FUSED, fused_and_alone
+from voxcap.evaluation.single_sensor.comparison import each_sensor_alone
 from voxcap.motion.frames import motions_from
 from voxcap.motion.io import read_motion
 from voxcap.motion.joints import JOINTS
@@ -25,9 +25,11 @@ COLUMNS = ("One sensor, average", "One sensor, best of each take", "Fused, `--ra
 def scores_of(folder):
     """The `Scores` that make each column."""
     take, references = open_take(folder), read_motion(folder / "reference.csv")
-    tracked = fused_and_alone(take, track_take(take))
+    skeletons = list(chain.from_iterable(track_take(take)))
+    frames = list(each_sensor_alone(take, skeletons))
+    tracked = {name: motions_from(each for frame in frames for each in frame[name]) for name in frames[0]}
     alone = {name: evaluate(people, references).scores for name, people in tracked.items()}
-    fused = alone.pop(FUSED)
+    fused = evaluate(motions_from(skeletons), references).scores
     raw = evaluate(motions_from(chain.from_iterable(track_take(take, raw=True))), references).scores
     return Scores.pooled(list(alone.values())), max(alone.values(), key=Scores.mean_average_precision), raw, fused
 

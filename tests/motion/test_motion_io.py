@@ -137,7 +137,9 @@ def test_ctrl_c_keeps_what_was_added_and_a_failure_keeps_the_old_file(tmp_path, 
             for skeletons in [[], *added]:
                 writer.add(skeletons)
             raise error
-        assert len(read_person(path)) == 4 and list(tmp_path.iterdir()) == [path]
+        assert len(read_person(path)) == 4
+    [kept] = set(tmp_path.iterdir()) - {path}
+    assert ".unfinished" in kept.name and len(read_person(kept)) == 9
 
 
 def test_the_writer_checks_the_suffix_at_once_and_defaults_to_standard_output(tmp_path, capsys):

@@ -7,8 +7,8 @@ import numpy as np
 
 from voxcap.analysis.angle_files import SUFFIXES, write_angles
 from voxcap.cli.motion_options import add_motion_options, people_from
-from voxcap.cli.score_output import check_output
 from voxcap.errors import VoxcapError, log
+from voxcap.files import check_output
 from voxcap.motion.angles.joint_angles import ANGLES, JointAngles, joint_angles
 from voxcap.motion.angles.segments import MIN_CONFIDENCE
 from voxcap.reports.tables import as_text

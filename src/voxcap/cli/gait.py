@@ -14,8 +14,8 @@ from voxcap.analysis.gait.measures import measure_gait
 from voxcap.analysis.gait.selection import METHODS, NEIGHBOURS, Selector, Step, best_step, paper_tables, split_walks
 from voxcap.cli.clip_files import Answer, add_action, answer_each, counted, read_clips
 from voxcap.cli.motion_options import add_motion_options, person_from
-from voxcap.cli.score_output import check_output
 from voxcap.errors import about, log
+from voxcap.files import check_output
 from voxcap.reports.gait_tables import CAUTION, headline, measure_rows
 from voxcap.reports.tables import as_text
 

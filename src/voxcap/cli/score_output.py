@@ -1,25 +1,19 @@
-"""What `align`, `evaluate` and `compare` share: their flags, and how they show results."""
+"""What `evaluate` and `compare` share: their flags, and how they show results."""
 
 import argparse
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 
 from voxcap.cli.argument_types import number
-from voxcap.errors import log
-from voxcap.evaluation.advice import notes
-from voxcap.evaluation.evaluate import Evaluation
-from voxcap.evaluation.summary import summarise
-from voxcap.files import check_output as check_output
-from voxcap.reports.score_tables import (
-    angle_rows,
-    foot_rows,
-    joint_rows,
-    overall_rows,
-    side_by_side_angle_rows,
-    side_by_side_rows,
-)
+from voxcap.cli.batch_options import add_worker_options, raise_if_undone
+from voxcap.cli.motion_options import read_options
+from voxcap.errors import VoxcapError, log
+from voxcap.evaluation.study import Study
+from voxcap.files import check_output
+from voxcap.reports import score_tables, study_tables
 from voxcap.reports.tables import as_text
+from voxcap.workflows.scoring import FIGURE_FORMATS, ScoreOptions, write_study
 
 _threshold = number("a distance in metres, up to 2. For 5 cm, give 0.05", lambda metres: 0 < metres <= 2)
 
@@ -31,34 +25,72 @@ def add_score_options(parser: argparse.ArgumentParser) -> None:
         "--threshold", type=_threshold, default=0.1, metavar="METRES", help="for AP and mAP (default: %(default)s)"
     )
     parser.add_argument("--json", action="store_true", help="print one line of JSON an estimate")
-    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a page with charts and a player")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a page with charts")
+    parser.add_argument("--tables", type=Path, metavar="FOLDER", help="also write the scores there, as CSV files")
+    parser.add_argument("--figures", type=Path, metavar="FOLDER", help="also write the charts there")
+    parser.add_argument("--figure-format", type=str.lower, choices=FIGURE_FORMATS, default="pdf", help="(default: pdf)")
+    parser.add_argument(
+        "--participants", type=Path, metavar="FILE", help="a table of take and participant, if some have several takes"
+    )
+    add_worker_options(parser)
 
 
-def show_scores(
-    args: argparse.Namespace, results: Mapping[str, Evaluation], warned: Mapping[str, list[str]], reference: Path
-) -> None:
-    short = {name: Path(name).name for name in results}
-    labels = short if len(set(short.values())) == len(short) else {name: name for name in results}
-    summaries, remarks, noted = {}, {}, {name: notes(result) for name, result in results.items()}
-    for name, label in labels.items():
-        summaries[label] = summarise(results[name], args.threshold)
-        remarks[label] = [*warned.get(name, []), *noted[name]]
-        if args.json:
-            files = {"estimate": name, "reference": str(reference)}
-            print(json.dumps({**files, **summaries[label], "remarks": remarks[label]}))
-    if not args.json:
-        joints = side_by_side_rows(summaries) if len(results) > 1 else joint_rows(*summaries.values())
-        angles = side_by_side_angle_rows(summaries) if len(results) > 1 else angle_rows(*summaries.values())
-        tables = (joints, angles, foot_rows(summaries), overall_rows(summaries))
+def score_options(args: argparse.Namespace) -> ScoreOptions:
+    reference = read_options(args, "reference")
+    return ScoreOptions(sync=args.sync, register=args.register, threshold_m=args.threshold, reference=reference)
+
+
+def check_score_outputs(args: argparse.Namespace, inputs: Sequence[Path]) -> None:
+    check_output(args.report, inputs, (".html", ".htm"))
+    for folder in (args.tables, args.figures):
+        if folder is not None and folder.exists() and not folder.is_dir():
+            raise VoxcapError(f"{folder} is a file. Give --tables and --figures a folder.")
+    for name in study_tables.TABLE_NAMES if args.tables else ():
+        check_output(args.tables / f"{name}.csv", inputs)
+
+
+def show_scores(args: argparse.Namespace, study: Study) -> None:
+    is_pooled = not study.evaluations
+    if args.json:
+        _print_json(study, is_pooled)
+    elif study.scores:
+        tables = _pooled_tables(study) if is_pooled else _tables_of_one_take(study)
         print(*(as_text(rows) for rows in tables if len(rows) > 1), sep="\n\n", flush=True)
-    for name, label in labels.items():
-        for sentence in noted[name]:
+    for score in study.scores:
+        label = f"{score.take}, {score.method}" if is_pooled else score.method
+        for sentence in [] if is_pooled else score.notes:
             log.info("%s: %s", label, sentence)
-        for sentence in warned.get(name, []):
+        for sentence in score.warnings:
             log.warning("%s: %s", label, sentence)
-    if args.report:
-        from voxcap.reports.score_report import write_report  # Matplotlib is slow to import
+    if study.scores:
+        write_study(
+            study, report=args.report, tables=args.tables, figures=args.figures, figure_format=args.figure_format
+        )
+    raise_if_undone(study.failures, study.stopped)
 
-        labelled = {label: results[name] for name, label in labels.items()}
-        write_report(args.report, labelled, reference.name, args.threshold, remarks)
-        log.info("Wrote %s.", args.report)
+
+def _print_json(study: Study, is_pooled: bool) -> None:
+    for score in study.scores:
+        names = {"estimate": score.estimate, "reference": score.reference}
+        names |= {"take": score.take, "method": score.method} if is_pooled else {}
+        print(json.dumps({**names, **score.summary, "remarks": score.remarks}))
+    for method in study.methods if is_pooled else ():
+        print(json.dumps({"estimate": method, "take": None, "method": method, "pooled": True, **study.pooled(method)}))
+
+
+def _tables_of_one_take(study: Study) -> list[list[list[str]]]:
+    summaries = {score.method: score.summary for score in study.scores}
+    if len(summaries) > 1:
+        tables = [score_tables.side_by_side_rows(summaries), score_tables.side_by_side_angle_rows(summaries)]
+    else:
+        tables = [score_tables.joint_rows(*summaries.values()), score_tables.angle_rows(*summaries.values())]
+    return [*tables, score_tables.foot_rows(summaries), score_tables.overall_rows(summaries)]
+
+
+def _pooled_tables(study: Study) -> list[list[list[str]]]:
+    first = next(iter(study.methods))
+    kinds = study_tables.measures_by_kind(study)
+    agreement = study_tables.agreement_rows(study, first, kinds["angles"] + kinds["gait"])
+    agreement[0][0] = f"Agreement of {first}"
+    tables = (study_tables.pooled_joint_rows, study_tables.take_rows, study_tables.pooled_rows)
+    return [agreement, *(table(study) for table in tables)]

@@ -52,9 +52,8 @@ def run(args: argparse.Namespace) -> None:
         what = "Several takes need" if several else "--cluster needs"
         raise VoxcapError(f"{what} a folder for the results. Give -o FOLDER, and choose formats with --format.")
     elif output is not None:
-        beside = (
-            [suffix for suffix in suffixes_for(args.format) if suffix != output.suffix.lower()] if args.format else []
-        )
+        suffixes = suffixes_for(args.format) if args.format else []
+        beside = [suffix for suffix in suffixes if suffix != output.suffix.lower()]
         track_to_files(args.takes[0], [output, *map(output.with_suffix, beside)], options)
     elif args.format:
         raise VoxcapError("--format needs somewhere to write. Give -o FILE or -o FOLDER.")

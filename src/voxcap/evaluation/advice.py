@@ -21,6 +21,7 @@ DOUBT = (
 _NOTABLE_OFFSET_M = 0.02
 _LARGEST_OFFSET_M = 0.15  # beyond this it is no matter of where a joint is taken to be
 _TRIAL_FRAMES = 1800
+_MOSTLY_COVERED = 0.8  # mocap is often started a little sooner, and stopped a little later
 
 
 def describe_clock(alignment: Alignment) -> str:
@@ -35,7 +36,8 @@ def notes(result: Evaluation) -> list[str]:
     """What was done, and the constant offsets, which stay in the scores."""
     said, registration = [], result.registration
     if registration.alignment is not None:
-        said.append(f"{describe_clock(registration.alignment)} Only the time that both cover is scored.")
+        said.append(describe_clock(registration.alignment))
+        said.append(f"Only the time that both cover is scored: {_covered(result)}.")
     elif result.resampled:
         said.append("The reference has other frame times, so it was interpolated to the estimate's.")
     if not np.array_equal(pose := registration.reference_from_estimate, np.eye(4)):
@@ -71,6 +73,10 @@ def warnings(
     said = [DOUBT] if result.registration.doubtful else []
     if not estimates:
         return ["It has nobody in it, so every joint counts as missing."]
+    if result.coverage < _MOSTLY_COVERED:
+        said.append(
+            f"The scores are for {_covered(result)}. If the estimate was cut short, its missing part is not counted."
+        )
     if result.scores.swap_rate()[1] > 0.4:
         said.append("Left and right are mostly swapped. Check whether one file is mirrored.")
     error_m = _typical_error_m(result)
@@ -99,6 +105,10 @@ def warnings(
                 f"about {trial_m * 100:.1f} cm.",
             ]
     return said
+
+
+def _covered(result: Evaluation) -> str:
+    return f"{result.scored_s:.1f} s of the reference's {result.reference_s:.1f} s ({result.coverage:.0%})"
 
 
 def _typical_error_m(result: Evaluation) -> float:

@@ -24,6 +24,7 @@ from voxcap.motion.skeleton import Motion
 MIN_SHARED_JOINTS = 3
 MAX_PEOPLE_PAIRS = 20_000
 MAX_INSTANTS = 2_000_000
+_ROUNDING_S = 1e-5  # files give times to a microsecond
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +35,7 @@ class Evaluation:
         people: each reference person's number, to that of the estimated person matched with them, or None.
         extra_people: estimated people who match nobody.
         resampled: whether the reference was interpolated to the estimate's frames.
+        reference_s, scored_s: the reference's length, and how much of it was scored. Only synchronising cuts that.
     """
 
     scores: Scores
@@ -41,7 +43,13 @@ class Evaluation:
     people: dict[int, int | None]
     extra_people: int
     resampled: bool
+    reference_s: float
+    scored_s: float
     scored_people: Sequence[ScoredPerson]
+
+    @property
+    def coverage(self) -> float:
+        return self.scored_s / self.reference_s if self.reference_s else 1.0
 
     @cached_property
     def angles(self) -> AngleAgreement:
@@ -53,12 +61,16 @@ class Evaluation:
 
 
 def evaluate(
-    estimates: Sequence[Motion], references: Sequence[Motion], registration: Registration | None = None
+    estimates: Sequence[Motion],
+    references: Sequence[Motion],
+    registration: Registration | None = None,
+    due_s: tuple[float, float] | None = None,
 ) -> Evaluation:
     """Score everyone. People are matched once for the whole take, so a swap of identities costs.
 
     The two are taken to share a clock and a frame, unless a `registration` says how they differ. An estimate with
-    nobody in it has missed every joint.
+    nobody in it has missed every joint. A synchronised estimate is scored from its first frame to its last, or
+    over `due_s`, the start and end on its own clock of what it should have covered.
     """
     registration = registration or Registration()
     estimates = [registration.in_reference_frame(estimate) for estimate in estimates if len(estimate)]
@@ -69,7 +81,11 @@ def evaluate(
             f"They have {len(estimates)} and {len(references)} people, over the limit of {MAX_PEOPLE_PAIRS:,} pairs. "
             "Check that a person keeps one number through the take."
         )
-    instants = _estimate_instants(estimates, references, registration)
+    instants = _estimate_instants(estimates, references, registration, due_s)
+    start_s, end_s = _span(references)
+    scored_s = end_s - start_s
+    if instants is not None and registration.alignment is not None:
+        scored_s = np.ptp(registration.reference_times(instants[[0, -1]]).clip(start_s, end_s))
     truths = [_truth(reference, instants, registration) for reference in references]
 
     def scored(index: int, estimate: Motion | None) -> Scores:
@@ -92,6 +108,8 @@ def evaluate(
         people={r.person: partners[i].person if i in partners else None for i, r in enumerate(references)},
         extra_people=len(estimates) - len(partners),
         resampled=instants is not None,
+        reference_s=float(end_s - start_s),
+        scored_s=float(scored_s),
         scored_people=[
             ScoredPerson(
                 reference=references[i], estimate=partners.get(i), estimate_times_s=own_s, reference_times_s=times_s
@@ -143,7 +161,10 @@ def _check_joints(estimates: Sequence[Motion], references: Sequence[Motion]) -> 
 
 
 def _estimate_instants(
-    estimates: Sequence[Motion], references: Sequence[Motion], registration: Registration
+    estimates: Sequence[Motion],
+    references: Sequence[Motion],
+    registration: Registration,
+    due_s: tuple[float, float] | None,
 ) -> np.ndarray | None:
     """The times, on the estimate's clock, at which it is due; or None if it is due at the reference's own frames."""
     if not estimates:
@@ -151,7 +172,7 @@ def _estimate_instants(
     times_s = np.unique(np.concatenate([estimate.times_s for estimate in estimates]))
     period_s = frame_period_s(max(estimates, key=len))
     if registration.alignment is not None:
-        return _with_absent_frames(times_s, period_s, times_s[0], times_s[-1])
+        return _with_absent_frames(times_s, period_s, *(due_s or (times_s[0], times_s[-1])))
 
     start, end = _span(references)
     reference_times_s = np.unique(np.concatenate([reference.times_s for reference in references]))
@@ -166,7 +187,9 @@ def _with_absent_frames(times_s: np.ndarray, period_s: float, start_s: float, en
     """The times, with the frames that are lacking between them and out to `start_s` and `end_s`."""
     if np.isnan(period_s):
         return times_s
-    before, after = np.ceil(np.maximum([times_s[0] - start_s, end_s - times_s[-1]], 0) / period_s)
+    before, after = np.ceil(
+        np.maximum(np.array([times_s[0] - start_s, end_s - times_s[-1]]) - _ROUNDING_S, 0) / period_s
+    )
     knots_s = np.unique([times_s[0] - before * period_s, *times_s, times_s[-1] + after * period_s])
     counts = np.r_[0, np.maximum(np.rint(np.diff(knots_s) / period_s), 1).cumsum()]
     if counts[-1] > MAX_INSTANTS:

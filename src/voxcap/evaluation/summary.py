@@ -41,6 +41,11 @@ def summarise(result: Evaluation, threshold_m: float) -> dict[str, Any]:
         "missing_rate": plain(all_missing),
         "swap_rate": plain(all_swaps),
         "frames": len(np.unique(scores.times_s)),
+        "coverage": {
+            "reference_s": plain(result.reference_s),
+            "scored_s": plain(result.scored_s),
+            "share": plain(result.coverage),
+        },
         "people": [{"reference": int(one), "estimate": plain(other)} for one, other in result.people.items()],
         "extra_people": result.extra_people,
         "sync": None if registration.alignment is None else summarise_alignment(registration.alignment),

@@ -9,6 +9,8 @@ from voxcap.errors import VoxcapError
 from voxcap.files import StrPath
 
 MAX_TAKES = 10_000
+# Best first: a .jsonl holds the bones' rotations too.
+_MOTION_SUFFIXES = (".jsonl", ".csv", ".c3d", ".trc", ".bvh", ".tsv", ".json", ".amc")
 _MAX_LEVELS = 4  # enough for study/person/visit/take
 
 
@@ -55,6 +57,19 @@ def reference_in(take: Path) -> Path:
         cause = f"several references ({names})" if found else "no reference.csv, or reference of another format"
         raise VoxcapError(f"{take} has {cause}. Keep one there, or name the file of true joints with --reference FILE.")
     return found[0]
+
+
+def results_in(folder: Path) -> dict[str, Path]:
+    """A folder's finished motion files by name. Of one name in several formats, that which holds the most."""
+    paths = [path for path in folder.iterdir() if path.suffix.lower() in _MOTION_SUFFIXES] if folder.is_dir() else []
+    paths.sort(key=lambda path: (path.stem, -_MOTION_SUFFIXES.index(path.suffix.lower())))
+    return {path.stem: path for path in paths if not path.name.startswith(".") and ".unfinished" not in path.name}
+
+
+def result_of(folder: Path, take: str) -> Path:
+    if (path := results_in(folder).get(take)) is None:
+        raise VoxcapError(f"{folder} has no motion file named {take}. Track that take into it with `voxcap track`.")
+    return path
 
 
 def _takes_in(folder: Path, levels: int) -> Iterator[Path]:

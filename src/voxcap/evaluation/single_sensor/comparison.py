@@ -1,32 +1,35 @@
-"""Track a take with all sensors fused, and with each alone."""
+"""Tracking a take with each sensor alone, beside what all of them found together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from voxcap.capture.takes.take import Take
-from voxcap.errors import log
+from voxcap.errors import VoxcapError
+from voxcap.evaluation.alignment.sampling import SAME_INSTANT_S, nearest_rows
 from voxcap.evaluation.single_sensor.depth_forest import load_depth_forest
 from voxcap.evaluation.single_sensor.skeleton import track_each_sensor
-from voxcap.motion.frames import motions_from
+from voxcap.motion.frames import skeletons_by_frame
 from voxcap.motion.skeleton import Motion, Skeleton
 from voxcap.progress import progress
 
 FUSED = "fused"
 
 
-def fused_and_alone(take: Take, fused: Iterable[Sequence[Skeleton]], *, alone: bool = True) -> dict[str, list[Motion]]:
-    """The people by `FUSED`, and by "NAME alone" for each sensor. `fused` is the tracker's output for the take.
+def each_sensor_alone(take: Take, fused: Iterable[Skeleton]) -> Iterator[dict[str, list[Skeleton]]]:
+    """For each frame, the people by "NAME alone" for each sensor. `fused` is all that the tracker found in the take."""
+    by_frame: list[list[Skeleton]] = [[] for _ in range(len(take))]
+    for skeleton in fused:
+        by_frame[skeleton.frame].append(skeleton)
+    for _, by_sensor in progress(track_each_sensor(take, by_frame, load_depth_forest()), "each sensor", len(take)):
+        yield {f"{name} alone": skeletons for name, skeletons in by_sensor.items()}
 
-    Ctrl-C ends the take early, and what was tracked is returned.
-    """
-    frames = track_each_sensor(take, fused, load_depth_forest()) if alone else ((people, {}) for people in fused)
-    found: dict[str, list[Skeleton]] = {FUSED: []}
-    try:
-        for people, by_sensor in progress(frames, "Tracking", len(take)):
-            found[FUSED] += people
-            for name, skeletons in by_sensor.items():
-                found.setdefault(f"{name} alone", []).extend(skeletons)
-    except KeyboardInterrupt:
-        if not found[FUSED]:
-            raise
-        log.warning("Stopped at %.1f s. The rest of the take counts as missing.", found[FUSED][-1].time_s)
-    return {name: motions_from(skeletons) for name, skeletons in found.items()}
+
+def at_frames_of(take: Take, motions: Sequence[Motion]) -> list[Skeleton]:
+    """The skeletons of motions that were tracked from this take, numbered by its frames."""
+    renumbered = []
+    for motion in motions:
+        frames = nearest_rows(take.times_s, motion.times_s)
+        if (abs(take.times_s[frames] - motion.times_s) > 2 * SAME_INSTANT_S).any():
+            raise VoxcapError(f"Its times are not those of {take.folder}. Track that take again, to .jsonl or .csv.")
+        renumbered.append(replace(motion, frames=frames))
+    return [skeleton for skeletons in skeletons_by_frame(renumbered) for skeleton in skeletons]
