@@ -14,7 +14,8 @@ from voxcap import Tracker, load_model, open_take, read_motion, write_motion
 from voxcap.cli.main import main
 from voxcap.motion import joints as j
 from voxcap.training.dataset import Dataset
-from voxcap.training.recorded_chunks import true_joints
+from voxcap.training.job_runner import JobRunner
+from voxcap.training.matched_references import matched_references
 from voxcap.training.validation import folds
 
 SCENE = {"frames": 75, "sensors": 3, "seed": 21}
@@ -67,15 +68,20 @@ def test_a_model_learns_a_take_and_counts_the_frames_it_skips(take, tmp_path, vo
     assert (np.array(errors) < 0.1).mean() > 0.9
 
 
-def test_mocap_on_another_clock_and_frame_is_refused_or_on_request_matched(take, tmp_path, voxcap):
+def test_mocap_on_another_clock_and_frame_is_refused_or_on_request_matched(take, tmp_path, voxcap, monkeypatch):
     (motion,) = read_motion(take / "reference.csv")
     moved_m = motion.positions_m @ Rotation.from_euler("z", 70, degrees=True).as_matrix() + [2, 1, 0]
     write_motion(tmp_path / "mocap.trc", [replace(motion, positions_m=moved_m, times_s=motion.times_s + 7.3)])
     status, _, message = voxcap("train", take, "--reference", tmp_path / "mocap.trc", "-o", tmp_path / "m")
     assert status == 1 and "--sync and --register" in message
-    matched_m = true_joints(open_take(take), read_motion(tmp_path / "mocap.trc"), sync=True, rigid=True)[:, 0]
+    takes = [(open_take(take), read_motion(tmp_path / "mocap.trc"))]
+    matched_m = matched_references(JobRunner(tmp_path / "first"), takes, sync=True, rigid=True)[0][:, 0]
     assert np.nanmean(np.linalg.norm(matched_m - motion.positions_m, axis=2)) < 0.03
     assert np.isnan(matched_m).mean() < 0.05
+
+    monkeypatch.delattr("voxcap.training.matched_references.track_take")  # a later run must not need it
+    [again_m] = matched_references(JobRunner(tmp_path / "second"), takes, sync=True, rigid=True)
+    assert np.array_equal(again_m[:, 0], matched_m, equal_nan=True)
 
 
 def test_a_killed_run_resumes_to_the_same_model(unbroken, tmp_path, voxcap):
@@ -121,6 +127,14 @@ def test_cross_validation_keeps_the_best_fold(unbroken, tmp_path, voxcap):
     summary = load_model(tmp_path / "m").record["cross_validation"]
     assert status == 0 and summary["kept_fold"] == 1 + np.argmax(summary["map_10cm"])
     assert table.splitlines()[summary["kept_fold"]].endswith("kept")
+    assert sorted(name for fold in summary["held_out_by_fold"] for name in fold) == [
+        f"simulated room {room}" for room in range(4)
+    ]
+    assert all(", ".join(names) in table for names in summary["held_out_by_fold"])
+    mean, spread = (float(line.split()[2]) for line in table.splitlines()[-2:])
+    assert [mean, spread] == pytest.approx(
+        [np.mean(summary["map_10cm"]), np.std(summary["map_10cm"], ddof=1)], abs=1e-3
+    )
     confusion = np.loadtxt(tmp_path / "m.confusion.csv", delimiter=",", skiprows=1, usecols=range(1, 34))
     assert min(summary["voxel_accuracy"]) <= np.trace(confusion) / confusion.sum() <= max(summary["voxel_accuracy"])
     assert (tmp_path / "m.confusion.png").stat().st_size > 10_000

@@ -1,17 +1,12 @@
 """voxcap sweep"""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from voxcap.cli.training_options import SETTINGS, add_training_options, job_runner_from, sources_from
-from voxcap.errors import log
-from voxcap.files import write_text
-from voxcap.reports.training_charts import draw_sweep
-from voxcap.training.dataset import build_dataset
-from voxcap.training.settings import PRESETS
-from voxcap.training.validation import sweep
+from voxcap.cli.training_options import add_training_options, training_data, workers_from
+from voxcap.reports.training_tables import SETTING_NAMES, sweep_text
+from voxcap.workflows.train import sweep_settings
 
 _USUAL_VALUES: dict[str, list[Any]] = {
     "trees": [1, 2, 4, 8],
@@ -29,19 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    base = PRESETS[args.preset]
-    values = {name: getattr(args, name) for name in SETTINGS if getattr(args, name)} or _USUAL_VALUES
-    most_voxels = max(replace(base, **{name: value}).voxel_share for name in values for value in values[name])
-    sources = sources_from(args)
-    table = "setting,value,voxel_accuracy,map_10cm\n"
-    curves: dict[str, list[tuple[float, float, float]]] = {}
-    with job_runner_from(args) as runner:
-        dataset = build_dataset(runner, sources, most_voxels, args.seed)
-        for name, value, result in sweep(runner, dataset, base, values, args.seed):
-            flag, _, title = SETTINGS[name]
-            curves.setdefault(title, []).append((value, result.voxel_accuracy, result.map_10cm))
-            table += f"{flag[2:]},{value:g},{result.voxel_accuracy:.3f},{result.map_10cm:.3f}\n"
-        write_text(args.output / "sweep.csv", table)
-        draw_sweep(args.output / "sweep.png", curves)
-    print(table, end="")
-    log.info("Wrote sweep.csv and sweep.png in %s.", args.output)
+    values = {name: getattr(args, name) for name in SETTING_NAMES if getattr(args, name)} or _USUAL_VALUES
+    results = sweep_settings(
+        training_data(args), values, args.preset, output=args.output, seed=args.seed, workers=workers_from(args)
+    )
+    print(sweep_text(results), end="")

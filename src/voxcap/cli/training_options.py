@@ -1,32 +1,26 @@
 """Flags that `train` and `sweep` share: the data, the settings and the workers."""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.rig_matching import require_calibrated
-from voxcap.capture.takes.take import open_take
 from voxcap.cli.argument_types import number, whole_number
-from voxcap.cli.motion_options import add_motion_options, people_from
-from voxcap.errors import VoxcapError, log
-from voxcap.training.dataset import Sources
-from voxcap.training.job_runner import JobRunner, open_job_runner
+from voxcap.cli.motion_options import add_motion_options, read_options
+from voxcap.reports.training_tables import SETTING_NAMES
 from voxcap.training.settings import PRESETS
+from voxcap.workflows.train import TrainingData, Workers
 
-# Each setting's flag, type and meaning.
-SETTINGS = {
-    "trees": ("--trees", int, "trees"),
-    "offset_range_cm": ("--offset-range", number("a length in centimetres", unit="cm"), "offset range (cm)"),
-    "depth": ("--depth", int, "tree depth"),
-    "candidates": ("--candidates", int, "candidate offsets"),
-    "voxel_share": ("--subsample", number("a share, such as 0.15"), "share of voxels (0 to 1)"),
+_TYPES = {
+    "offset_range_cm": number("a length in centimetres", unit="cm"),
+    "voxel_share": number("a share, such as 0.15"),
 }
 
 
 def add_training_options(parser: argparse.ArgumentParser, preset: str, several_values: bool) -> None:
-    parser.add_argument("takes", type=Path, nargs="*", metavar="TAKE", help="takes that hold a file named reference.*")
+    parser.add_argument(
+        "takes", type=Path, nargs="*", metavar="TAKE", help="takes with a reference.*, or folders of them"
+    )
     data = parser.add_argument_group("data")
     data.add_argument(
         "--reference",
@@ -52,9 +46,14 @@ def add_training_options(parser: argparse.ArgumentParser, preset: str, several_v
     add_motion_options(parser, "reference")
     forest = parser.add_argument_group("settings" + (" to try, each with a list of values" if several_values else ""))
     forest.add_argument("--preset", choices=list(PRESETS), default=preset, help=f"(default: {preset})")
-    for name, (flag, kind, meaning) in SETTINGS.items():
+    for name, (flag, meaning) in SETTING_NAMES.items():
         forest.add_argument(
-            flag, dest=name, type=kind, nargs="+" if several_values else None, metavar="N", help=meaning
+            f"--{flag}",
+            dest=name,
+            type=_TYPES.get(name, int),
+            nargs="+" if several_values else None,
+            metavar="N",
+            help=meaning,
         )
     forest.add_argument("--seed", type=whole_number(0, 2**32 - 1), default=0, help="(default: 0)")
     workers = parser.add_argument_group("workers")
@@ -67,51 +66,18 @@ def add_training_options(parser: argparse.ArgumentParser, preset: str, several_v
     )
 
 
-def sources_from(args: argparse.Namespace) -> Sources:
-    if not args.takes and not args.simulate:
-        raise VoxcapError("There is nothing to train on. Give takes with a reference, or --simulate N, or both.")
-    if (args.motion or args.rig) and not args.simulate:
-        raise VoxcapError("--motion and --rig are for simulated frames. Say how many with --simulate N.")
-    if args.reference and len(args.reference) != len(args.takes):
-        raise VoxcapError(
-            f"There are {len(args.takes)} take(s), but {len(args.reference)} of --reference. Give one for each take."
-        )
-    takes = []
-    for index, folder in enumerate(args.takes):
-        take = open_take(folder)
-        require_calibrated(take.rig, folder)
-        path = args.reference[index] if args.reference else _reference_in(folder)
-        if not (people := people_from(path, args, "reference")):
-            raise VoxcapError(f"{path} has nobody in it. Give the take's mocap file with --reference.")
-        takes.append((take, people))
-    return Sources(
-        takes=takes,
+def training_data(args: argparse.Namespace) -> TrainingData:
+    return TrainingData(
+        takes=args.takes,
+        references=args.reference or (),
+        reading=read_options(args, "reference"),
         sync=args.sync,
         register=args.register,
-        simulated_frames=args.simulate,
+        simulate=args.simulate,
         motion=args.motion,
         rig=args.rig and require_calibrated(read_rig(args.rig), args.rig),
     )
 
 
-@contextmanager
-def job_runner_from(args: argparse.Namespace) -> Iterator[JobRunner]:
-    folder = args.work or Path(f"{args.output.resolve()}.work")
-    with open_job_runner(folder, args.jobs, args.cluster) as runner:
-        try:
-            yield runner
-        except KeyboardInterrupt:
-            log.warning("What is done is kept in %s. Run the same command again to go on.", folder)
-            raise
-        if args.work is None:
-            runner.clear()
-
-
-def _reference_in(folder: Path) -> Path:
-    found = sorted(
-        path for path in folder.iterdir() if path.stem.lower() == "reference" and path.suffix.lower() != ".asf"
-    )
-    if len(found) != 1:
-        cause = f"several references ({', '.join(path.name for path in found)})" if found else "no reference.csv"
-        raise VoxcapError(f"{folder} has {cause}. Name the file of true joints with --reference.")
-    return found[0]
+def workers_from(args: argparse.Namespace) -> Workers:
+    return Workers(jobs=args.jobs, cluster=args.cluster, folder=args.work)

@@ -9,12 +9,11 @@ from voxcap.capture.takes.take import Take, open_take
 from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.cli.sensor_options import stop_request
 from voxcap.errors import VoxcapError, log
-from voxcap.files import replacing
 from voxcap.pose.model import load_model
 from voxcap.viewer.browser_scene import DEFAULT_PORT, BrowserScene
 from voxcap.viewer.motion_view import middle_m, play_motions
 from voxcap.viewer.take_view import TrackedTake, play_take, side_by_side
-from voxcap.viewer.voxel_cloud import ply_bytes
+from voxcap.workflows.view import write_voxels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +35,11 @@ def run(args: argparse.Namespace) -> None:
     if args.source.is_dir():
         take = open_take(args.source, rig=rig)
         _check_frame(args, len(take))
-        return _view_take(args, take) if args.output is None else _write_voxels(args, take)
+        return (
+            _view_take(args, take)
+            if args.output is None
+            else write_voxels(args.output, take, args.frame, load_model(args.model))
+        )
     if args.output is not None:
         raise VoxcapError(f"{args.source} holds no voxels. Give a take's folder, or use `voxcap convert` for joints.")
     if not (motions := [motion for motion in people_from(args.source, args) if len(motion)]):
@@ -63,13 +66,3 @@ def _view_take(args: argparse.Namespace, take: Take) -> None:
     with scene, stop_request() as stopping:
         log.info("The viewer is at %s. Ctrl-C stops it.", scene.url)
         play_take(scene, take, tracked, args.frame, stopping)
-
-
-def _write_voxels(args: argparse.Namespace, take: Take) -> None:
-    if args.output.suffix.lower() != ".ply":
-        raise VoxcapError(f"{args.output} is not a PLY file. End its name in .ply, or use `voxcap track` for joints.")
-    if not (people := TrackedTake(take, load_model(args.model)).voxels(args.frame, dense=True)):
-        raise VoxcapError(f"{args.source} has nobody in frame {args.frame}. Choose another with --frame.")
-    with replacing(args.output) as temporary:
-        temporary.write_bytes(ply_bytes(people))
-    log.info("Wrote %s voxels to %s.", f"{sum(len(voxels.parts) for voxels in people):,}", args.output)

@@ -13,7 +13,8 @@ from voxcap.errors import VoxcapError, log
 from voxcap.motion.skeleton import Motion
 from voxcap.training.examples import chunk_totals
 from voxcap.training.job_runner import JobRunner
-from voxcap.training.recorded_chunks import take_jobs, true_joints
+from voxcap.training.matched_references import matched_references
+from voxcap.training.recorded_chunks import completed, take_jobs
 from voxcap.training.simulated_chunks import simulation_jobs
 
 
@@ -42,7 +43,7 @@ class Dataset(NamedTuple):
 
 def build_dataset(runner: JobRunner, sources: Sources, voxel_share: float, seed: int) -> Dataset:
     chunks, groups, description = [], [], []
-    joints_by_take = [true_joints(take, reference, sources.sync, sources.register) for take, reference in sources.takes]
+    joints_by_take = list(map(completed, matched_references(runner, sources.takes, sources.sync, sources.register)))
     takes = [take for take, _ in sources.takes]
     jobs_by_take = [
         take_jobs(runner, take, joints_m, voxel_share, [seed, 2, index])

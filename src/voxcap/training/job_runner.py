@@ -1,8 +1,11 @@
 """Running jobs that each make one file, here or on a cluster, and never the same one twice."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from voxcap import __version__
-from voxcap.errors import VoxcapError, import_extra, log
+from voxcap.cluster import cluster_client
+from voxcap.errors import import_extra, log
 from voxcap.progress import progress
 
 _PREFIX = "voxcap-"
@@ -37,8 +41,10 @@ def fingerprint(*ingredients: Any) -> str:
 class JobRunner:
     """A work folder and the workers. Files are named after what went into them, so a stopped run picks up again."""
 
-    def __init__(self, folder: Path, jobs: int | None = None, on_cluster: bool = False) -> None:
-        self.folder, self._jobs, self._on_cluster = folder.resolve(), jobs, on_cluster
+    def __init__(self, folder: Path, jobs: int | None = None, client: Any = None) -> None:
+        self.folder = folder.resolve()
+        self._jobs = jobs
+        self._client = client
 
     def path_for(self, kind: str, *ingredients: Any) -> Path:
         return self.folder / f"{_PREFIX}{kind}-{fingerprint(__version__, *ingredients)}.zip"
@@ -50,11 +56,25 @@ class JobRunner:
             log.info("%s: %d of %d already done.", title, len(unique) - len(waiting), len(unique))
         if not waiting:
             return
-        workers = self._jobs or (min(_TREES_AT_ONCE, joblib.cpu_count()) if heavy and not self._on_cluster else -1)
+        finished = self._run_here(waiting, heavy) if self._client is None else self._run_on_cluster(waiting)
+        with warnings.catch_warnings(), closing(finished):
+            warnings.filterwarnings("ignore", module="joblib")  # it remarks on the jobs that stopping leaves undone
+            for _ in progress(finished, title, len(waiting), unit):
+                pass
+
+    def _run_here(self, jobs: Sequence[Job], heavy: bool) -> Generator[None, None, None]:
+        workers = min(len(jobs), self._jobs or min(joblib.cpu_count(), _TREES_AT_ONCE if heavy else len(jobs)))
         parallel = joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")
-        # Plain tuples travel with their task. Other objects are parked on one Dask worker, and lost if it dies.
-        for _ in progress(parallel(joblib.delayed(_do)(tuple(job)) for job in waiting), title, len(waiting), unit):
-            pass
+        yield from parallel(joblib.delayed(_do)(job) for job in jobs)
+
+    def _run_on_cluster(self, jobs: Sequence[Job]) -> Generator[None, None, None]:
+        # Each job travels inside its task, so the scheduler can hand it to another worker if one dies.
+        futures = [self._client.submit(partial(_do, job), key=f"voxcap-{uuid.uuid4().hex}") for job in jobs]
+        try:
+            for future in import_extra("distributed", "cluster").as_completed(futures, loop=self._client.loop):
+                yield future.result()
+        finally:
+            self._client.cancel(futures)
 
     def clear(self) -> None:
         """Remove the files that jobs made, and the folder if that empties it."""
@@ -70,23 +90,11 @@ def open_job_runner(folder: Path, jobs: int | None = None, cluster: str | None =
     if cluster is None:
         yield JobRunner(folder, jobs)
         return
-    distributed = import_extra("distributed", "cluster")
-    try:
-        client = distributed.Client(cluster, timeout=10)
-    except (OSError, ValueError) as error:
-        raise VoxcapError(
-            f"No Dask scheduler answers at {cluster} ({error}). Give the address that `dask scheduler` prints."
-        ) from error
-    with client, joblib.parallel_config(backend="dask", wait_for_workers_timeout=120):
-        folder.mkdir(parents=True, exist_ok=True)
-        if blind := [worker for worker, sees in client.run(Path.is_dir, folder.resolve()).items() if not sees]:
-            raise VoxcapError(
-                f"The worker {blind[0]} cannot see {folder}. Give --work a folder that all workers share."
-            )
-        yield JobRunner(folder, jobs, on_cluster=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    with cluster_client(cluster, [folder], "Give --work a folder that all workers share.") as client:
+        yield JobRunner(folder, client=client)
 
 
-def _do(job: tuple[Path, Callable[..., None], tuple[Any, ...]]) -> None:
-    path, make, arguments = job
+def _do(job: Job) -> None:
     with threadpool_limits(1):  # sums come out the same whatever the worker's cores
-        make(path, *arguments)
+        job.make(job.path, *job.arguments)

@@ -5,20 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from voxcap.calibration.rig import rig_document
 from voxcap.capture.takes.take import Take, open_take
-from voxcap.errors import VoxcapError, log
-from voxcap.evaluation.alignment.registration import Registration, register_people
+from voxcap.capture.takes.take_digest import take_digest
 from voxcap.evaluation.metrics import SCORED
 from voxcap.fusion.body import VoxelBody
 from voxcap.fusion.foreground import Foreground
 from voxcap.motion import joints as j
-from voxcap.motion.frames import motions_from
-from voxcap.motion.skeleton import Motion
 from voxcap.pose.body_frame import trunk_rotation
 from voxcap.pose.features import sample_voxels
-from voxcap.progress import progress
-from voxcap.tracking.tracker import track_take
 from voxcap.training.examples import fused_bodies, labelled_example, write_chunk
 from voxcap.training.job_runner import Job, JobRunner
 
@@ -27,35 +21,17 @@ _NEAR_BODY_M, _FAR_FROM_BODY_M = 0.08, 0.25
 _MAX_JOINTS_OFF_BODY = 2
 
 
-def true_joints(take: Take, reference: Sequence[Motion], sync: bool, rigid: bool) -> np.ndarray:
-    """(frames, people, 20, 3) in the take's frame and at its times; all NaN for a person who lacks a scored joint.
-
-    To synchronise or register, the take is first tracked with the shipped model.
-    """
-    registration = Registration()
-    if sync or rigid:
-        skeletons = [each for found in progress(track_take(take), "tracking", len(take)) for each in found]
-        try:
-            registration = register_people(motions_from(skeletons), reference, sync=sync, rigid=rigid)
-        except VoxcapError as error:
-            raise VoxcapError(f"{take.folder} could not be matched to its reference. {error}") from error
-        log.info("%s: matched to its reference within %.1f cm.", take.folder, 100 * registration.miss_m)
-        if registration.doubtful:
-            log.warning("%s: the synchronisation is doubtful. Check it with `voxcap evaluate --report`.", take.folder)
-    people_m = [registration.reference_at(person, take.times_s).positions_m for person in reference]
-    return _completed(np.stack(people_m, axis=1))
-
-
 def take_jobs(
     runner: JobRunner, take: Take, joints_m: np.ndarray, voxel_share: float, seed: Sequence[int]
 ) -> list[Job]:
     usable = np.flatnonzero(~np.isnan(joints_m).all(axis=(1, 2, 3)))
     # Workers get the open take, since listing a long one again for each chunk would take longer than labelling it.
     take, jobs = open_take(take.folder.resolve(), rig=take.rig), []
+    digest = take_digest(take)
     for start in range(0, len(usable), FRAMES_PER_CHUNK):
         frames = usable[start : start + FRAMES_PER_CHUNK]
         labelling = (joints_m[frames], voxel_share, [*seed, start])
-        path = runner.path_for("take", take.folder, rig_document(take.rig), take.times_s[frames], *labelling)
+        path = runner.path_for("take", digest, take.times_s[frames], *labelling)
         jobs.append(Job(path, label_chunk, (take, frames, *labelling)))
     return jobs
 
@@ -81,9 +57,9 @@ def _inside(body: VoxelBody, joints_m: np.ndarray) -> bool:
     return gaps_m.max() < _FAR_FROM_BODY_M and (gaps_m > _NEAR_BODY_M).sum() <= _MAX_JOINTS_OFF_BODY
 
 
-def _completed(joints_m: np.ndarray) -> np.ndarray:
-    """Many marker sets lack the unscored joints, which follow well enough from the others."""
-    flat_m = joints_m.reshape(-1, len(j.JOINTS), 3)
+def completed(joints_m: np.ndarray) -> np.ndarray:
+    """(..., 20, 3) with the unscored joints that many marker sets lack; all NaN for whoever lacks a scored one."""
+    flat_m = np.array(joints_m, float).reshape(-1, len(j.JOINTS), 3)
     trunks = np.array([trunk_rotation(at_m) for at_m in flat_m])
 
     def fill(joint: int, guess_m: np.ndarray) -> None:

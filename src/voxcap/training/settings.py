@@ -55,3 +55,10 @@ PRESETS = {
         trees=4, small_trees=2, depth=50, candidates=512, voxel_share=0.001, offset_range_cm=70, min_impurity=14
     ),
 }
+
+
+def settings_of(settings: Settings | str) -> Settings:
+    """The settings themselves, or the preset of that name."""
+    if isinstance(settings, str) and settings not in PRESETS:
+        raise VoxcapError(f"{settings!r} is not a preset. Choose from {', '.join(PRESETS)}.")
+    return PRESETS[settings] if isinstance(settings, str) else settings

@@ -1,13 +1,12 @@
 """Scoring models on takes that they were not grown on: cross-validation and sweeps."""
 
+import statistics
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.metrics import accuracy_score, confusion_matrix
-from sklearn.model_selection import GroupKFold
 
 from voxcap.archive import read_archive, write_archive
 from voxcap.errors import VoxcapError
@@ -24,6 +23,7 @@ from voxcap.training.job_runner import Job, JobRunner
 from voxcap.training.settings import Settings
 
 FOLDS = 3
+_MEASURES = ("voxel_accuracy", "map_10cm")
 _MAX_TEST_FRAMES = 400
 _TEST_VOXELS = 1000
 _SCORE_KIND, _MAX_SCORE_BYTES = "held-out score", 1_000_000
@@ -39,8 +39,34 @@ class HeldOutScore(NamedTuple):
     confusion: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """Three folds' results.
+
+    Attributes:
+        scores: each has `voxel_accuracy`, `map_10cm` and `confusion`.
+        held_out: for each fold, the names of the takes or simulated rooms that it was tested on.
+        kept, model: the best fold's index, and its model.
+    """
+
+    scores: list[HeldOutScore]
+    held_out: list[list[str]]
+    kept: int
+    model: Model
+
+    @property
+    def mean(self) -> dict[str, float]:
+        return {name: statistics.mean(getattr(score, name) for score in self.scores) for name in _MEASURES}
+
+    @property
+    def sd(self) -> dict[str, float]:
+        return {name: statistics.stdev(getattr(score, name) for score in self.scores) for name in _MEASURES}
+
+
 def folds(dataset: Dataset) -> list[tuple[Dataset, Dataset]]:
     """Training and test sets. Neighbouring frames are near copies, so a take is never on both sides."""
+    from sklearn.model_selection import GroupKFold  # slow to import
+
     if len(set(dataset.groups)) < FOLDS:
         raise VoxcapError(
             f"Testing on unseen takes needs at least {FOLDS} takes or simulated rooms, and there are "
@@ -65,8 +91,9 @@ def score_model(model: Model, dataset: Dataset) -> HeldOutScore:
             found_m.append(part_centres(hypothesis.labels.points_m, hypothesis.labels.probabilities)[0])
     true, found, zeros = np.concatenate(true_parts), np.concatenate(found_parts), np.zeros(len(true_m))
     scores = Scores(times_s=zeros, people=zeros, estimate_m=np.array(found_m), reference_m=np.array(true_m))
-    confusion = confusion_matrix(true, found, labels=range(len(PARTS)))
-    return HeldOutScore(float(accuracy_score(true, found)), scores.mean_average_precision(), confusion)
+    confusion = np.zeros((len(PARTS), len(PARTS)), np.int64)
+    np.add.at(confusion, (true, found), 1)
+    return HeldOutScore(float(np.mean(true == found)), scores.mean_average_precision(), confusion)
 
 
 def grow_and_score(runner: JobRunner, trials: Sequence[Trial], seed: int) -> list[HeldOutScore]:
@@ -75,7 +102,7 @@ def grow_and_score(runner: JobRunner, trials: Sequence[Trial], seed: int) -> lis
     for train, test, settings in trials:
         names = [[chunk.name for chunk in each.chunks] for each in (train, test)]
         path = runner.path_for("score", names, settings, seed)
-        jobs.append(Job(path, _score, (runner, train, test, settings, seed)))
+        jobs.append(Job(path, _score, (JobRunner(runner.folder), train, test, settings, seed)))
     runner.run(jobs, "testing", "model")
     return [_read_score(job.path) for job in jobs]
 
@@ -91,21 +118,23 @@ def _score(path: Path, runner: JobRunner, train: Dataset, test: Dataset, setting
     write_archive(path, _SCORE_KIND, 1, header, {"confusion": score.confusion})
 
 
-def cross_validate(
-    runner: JobRunner, dataset: Dataset, settings: Settings, seed: int
-) -> tuple[Model, list[HeldOutScore]]:
-    """The model of the fold that scores best, and every fold's result."""
+def cross_validate(runner: JobRunner, dataset: Dataset, settings: Settings, seed: int) -> CrossValidation:
     splits = folds(dataset)
     results = grow_and_score(runner, [(train, test, settings) for train, test in splits], seed)
     best = max(range(FOLDS), key=lambda fold: (results[fold].map_10cm, results[fold].voxel_accuracy))
     model = assemble_model(runner, splits[best][0], settings, seed)
+    short = {group: Path(group).name for group in dataset.groups}
+    names = short if len(set(short.values())) == len(short) else {group: group for group in short}
+    held_out = [[names[group] for group in dict.fromkeys(test.groups)] for _, test in splits]
     summary = {
         "kept_fold": best + 1,
-        "held_out": sorted({Path(group).name for group in splits[best][1].groups}),
-        "voxel_accuracy": [result.voxel_accuracy for result in results],
-        "map_10cm": [result.map_10cm for result in results],
+        "held_out": sorted(held_out[best]),
+        "held_out_by_fold": held_out,
+        **{name: [getattr(result, name) for result in results] for name in _MEASURES},
     }
-    return replace(model, record={**model.record, "cross_validation": summary}), results
+    return CrossValidation(
+        results, held_out, best, replace(model, record={**model.record, "cross_validation": summary})
+    )
 
 
 def sweep(
