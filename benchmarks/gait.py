@@ -5,6 +5,8 @@ usage: VOXCAP_DATA=DIR python benchmarks/gait.py
 Every setting was chosen by identifying the walks of people 1 to 5.
 """
 
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,7 +16,6 @@ from outside_data import outside_data
 from voxcap.analysis.clip import Clip
 from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identifier
 from voxcap.analysis.gait.selection import METHODS, Selector, accuracy_on, best_step, split_walks
-from voxcap.cli.main import main
 
 RECORDINGS = dict(np.load(outside_data("skeletons/walks.npz")))
 PEOPLE = sorted({name.split("_")[0] for name in RECORDINGS})
@@ -59,7 +60,8 @@ def paper_tables():
     print()
     with tempfile.TemporaryDirectory() as folder:
         gallery(PEOPLE, range(1, 11)).save(path := Path(folder, "walks.gallery"))
-        main(["gait", "tables", str(path)])
+        sys.stdout.flush()
+        subprocess.run([sys.executable, "-m", "voxcap", "gait", "tables", path], check=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -49,3 +50,27 @@ def test_every_command_has_help(command, capsys):
         main([command, "--help"])
     assert stop.value.code == 0
     assert f"voxcap {command}" in capsys.readouterr().out
+
+
+def test_no_benchmark_or_example_imports_the_command_line():
+    root = Path(__file__).parents[1]
+    for file in [*root.glob("benchmarks/*.py"), *root.glob("examples/*.py")]:
+        assert "cli" not in imported_layers(file.read_text()), file
+
+
+def frame_loops(source):
+    """The loops that run over a take, a stream of frames or a tracker's output."""
+    loops = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.For | ast.comprehension)]
+    texts = [f"{ast.unparse(loop.target)} in {ast.unparse(loop.iter)}" for loop in loops]
+    return [text for text in texts if re.search(r"\b(frames?|skeletons?|shots?|track_take)\b|in (\w+\()?take\b", text)]
+
+
+def test_the_command_line_holds_no_loop_over_frames():
+    assert len(frame_loops("for x in progress(take): [s for s in track_take(t)]\nfor frame in stream: pass")) == 3
+    for file in set((PACKAGE / "cli").glob("*.py")) - {PACKAGE / "cli" / "gesture.py"}:
+        assert not frame_loops(file.read_text()), file
+
+
+def test_workflows_neither_parse_nor_print():
+    for file in (PACKAGE / "workflows").glob("*.py"):
+        assert not re.search(r"\bargparse\b|\bprint\(", file.read_text()), file

@@ -26,4 +26,9 @@ def stand_in_tracker(take, on_progress=None, **_):
     except BaseException:
         yield from poses[:done]
         raise
-    yield from poses
+    for index, pose in enumerate(poses):
+        try:
+            yield pose
+        except KeyboardInterrupt:
+            yield from poses[index + 1 :]
+            raise

@@ -21,7 +21,7 @@ DOUBT = (
 _NOTABLE_OFFSET_M = 0.02
 _LARGEST_OFFSET_M = 0.15  # beyond this it is no matter of where a joint is taken to be
 _TRIAL_FRAMES = 1800
-_MOSTLY_COVERED = 0.8  # mocap is often started a little sooner, and stopped a little later
+_MOSTLY_COVERED = 0.6  # mocap is often started some seconds sooner, and stopped later
 
 
 def describe_clock(alignment: Alignment) -> str:
