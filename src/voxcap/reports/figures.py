@@ -39,6 +39,6 @@ def as_svg(figure: Figure) -> str:
 
 def save_figure(path: Path, figure: Figure) -> None:
     """Write .pdf, .svg or .png. Text stays editable, and the same figure gives the same bytes."""
-    style: dict[str, Any] = {"svg.fonttype": "none", "svg.hashsalt": "voxcap", "pdf.fonttype": 42}
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "voxcap", "pdf.fonttype": 42}
     with replacing(path) as temporary, mpl.rc_context(style):
         figure.savefig(temporary, dpi=100, metadata=_UNDATED.get(path.suffix.lower()))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -164,5 +165,6 @@ def _during(motion: Motion, times_s: np.ndarray) -> Motion:
     )
     if rows.start == rows.stop:
         raise VoxcapError("The motion has no frame then.")
-    by_frame = {name: value[rows] for name, value in vars(motion).items() if isinstance(value, np.ndarray)}
+    arrays = {name: value for name, value in vars(motion).items() if isinstance(value, np.ndarray)}
+    by_frame: dict[str, Any] = {name: value[rows] for name, value in arrays.items()}
     return replace(motion, **by_frame)
