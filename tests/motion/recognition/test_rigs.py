@@ -17,6 +17,11 @@ RIGS = {
         "shoulder01.{S}>upperarm01.{S} lowerarm01.{S} wrist.{S} finger3-1.{S} pelvis.{S}>upperleg01.{S} "
         "lowerleg01.{S} foot.{S} toe3-1.{S}",
     ),
+    "Rigify": (
+        "spine spine.002 spine.004 spine.006",
+        "shoulder.{S}>upper_arm.{S} forearm.{S} hand.{S} f_middle.01.{S} pelvis.{S}>thigh.{S} "
+        "shin.{S} foot.{S} toe.{S}",
+    ),
     "SOMA": (
         "Hips Spine2 Neck1 Head",
         "{Side}Shoulder>{Side}Arm {Side}ForeArm {Side}Hand {Side}HandMiddle1 "

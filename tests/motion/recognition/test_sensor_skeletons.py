@@ -88,3 +88,37 @@ def test_azure_kinect_json_with_each_bones_own_axes(tmp_path):
     found = read_person(tmp_path / "a.json", 1)
     assert np.allclose(found.positions_m, motion.positions_m) and (found.frames[0], found.times_s[0]) == (1, 0.033333)
     assert np.allclose(found.world_from_bone, world, atol=0.01)
+
+
+def test_someone_seated_with_their_legs_out_is_not_turned(tmp_path, caplog):
+    legs_out = {hip: [-np.pi / 2, 0, 0] for hip in (j.LEFT_HIP, j.RIGHT_HIP)}
+    true_m = dancer(4, extra=legs_out)[0].positions_m
+    true_m += [0, -2, -0.7] - true_m[0, j.PELVIS]  # in the sensor's frame
+    found_m = read_person(wide(tmp_path / "a.csv", KINECT_1, y_up(true_m))).positions_m
+    assert np.allclose(found_m, true_m, atol=1e-6)
+    assert "not plausible" not in caplog.text
+
+
+def timed_table(path, heading, times, frames):
+    stored = y_up(dancer(4)[0].positions_m)
+    header = [heading, *(f"{name}.{axis}" for name in KINECT_1 for axis in "xyz")]
+    return save(path, [header, *([times[frame], *stored[frame].ravel()] for frame in frames)])
+
+
+@pytest.mark.parametrize("times", [[1.7e12 + 66.7 * n for n in range(4)], [f"00:01:0{n / 15:.7f}" for n in range(4)]])
+def test_a_time_span_column_is_the_clock(tmp_path, times):
+    motion = read_person(timed_table(tmp_path / "a.csv", "TimeSpan", times, range(4)))
+    assert np.diff(motion.times_s) == pytest.approx(1 / 15, abs=1e-3)
+
+
+@pytest.mark.parametrize("rate_hz", [None, 25])
+def test_repeated_rows_are_dropped(tmp_path, rate_hz):
+    path = timed_table(tmp_path / "a.csv", "timestamp", [40_000 * n for n in range(4)], [0, 0, 1, 2, 2, 2, 3, 3])
+    motion = read_person(path, frame_rate_hz=rate_hz)
+    assert motion.times_s == pytest.approx([0, 0.04, 0.08, 0.12])
+    assert np.allclose(motion.positions_m, dancer(4)[0].positions_m, atol=1e-6)
+
+
+def test_a_frame_rate_replaces_a_clock_that_is_too_coarse(tmp_path):
+    path = timed_table(tmp_path / "a.csv", "time", [7, 7, 7, 8], range(4))
+    assert read_person(path, frame_rate_hz=10).times_s == pytest.approx([0, 0.1, 0.2, 0.3])

@@ -14,7 +14,10 @@ SENSOR_RATE_HZ = 30.0
 
 _SPELLINGS = {
     "frame": "frame frames frameid frameindex framenumber frameno framenum",
-    "time": "time t times timestamp seconds timesec timems timestampms timeus timestampus timestampusec",
+    "time": (
+        "time t times timestamp seconds timesec timems timestampms timeus timestampus timestampusec timens "
+        "timestampns timespan elapsed elapsedtime timeelapsed relativetime unixtime"
+    ),
     "person": "person personid body bodyid bodyindex trackingid user userid skeletonid",
     "joint": "joint jointname jointtype jointid marker name",
     "confidence": "confidence conf score",
@@ -23,8 +26,13 @@ _SPELLINGS = {
     **{f"q{axis}": f"q{axis} quat{axis} orientation{axis} ori{axis}" for axis in "wxyz"},
 }
 MEANINGS = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_LAST_RESORTS = ("timespan", "elapsed", "elapsedtime", "timeelapsed", "relativetime", "unixtime")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
-_SECONDS_PER_UNIT = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "usec": 1e-6, "microseconds": 1e-6}
+_SECONDS_PER_UNIT = {
+    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "usec", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanoseconds"), 1e-9),
+}
 # Negative marks a joint that the sensor did not track. The numbers are Kinect's.
 _STATES = {"nottracked": -1.0, "0": -1.0, "inferred": 0.5, "1": 0.5, "tracked": 1.0, "2": 1.0, "": -1.0}
 
@@ -47,7 +55,7 @@ class Header:
         columns: dict[str, int] = {}
         for index, cell in enumerate(cells):
             meaning = MEANINGS.get(key(cell))
-            if meaning and (meaning not in columns or key(cell) == meaning != key(cells[columns[meaning]])):
+            if meaning and (meaning not in columns or _rank(cell, meaning) < _rank(cells[columns[meaning]], meaning)):
                 columns[meaning] = index
         seconds = None
         if "time" in columns:
@@ -67,6 +75,11 @@ class Header:
                 )
             if cells[0] != own[0] or [cell.strip() for cell in cells] != own:
                 yield line, cells
+
+
+def _rank(cell: str, meaning: str) -> tuple[bool, bool]:
+    """Of two columns with one meaning, the one that ranks lower is read."""
+    return key(cell) != meaning, key(cell) in _LAST_RESORTS
 
 
 def read_labels(table: DelimitedText, block: Sequence[Row], column: int | None, seen: dict[str, int]) -> list[int]:

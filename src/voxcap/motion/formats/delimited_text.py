@@ -18,6 +18,7 @@ HEAD_ROWS = 40  # how far down a header may be
 
 Row = tuple[int, list[str]]  # the line's number, from 1, and its cells
 
+_CLOCK_TIME = re.compile(r"(\d{1,3}):(\d\d):(\d\d(?:[.,]\d+)?)")  # as .NET prints a TimeSpan; read as seconds
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "?"}
 # As Windows programs print a value that is not a number: -1.#IND, 1.#QNAN0, -1.#J, -nan(ind) and the like.
 _WINDOWS_NAN = re.compile(r"(?<![\w.])[+-]?(?:1[.,]#\w*|nan\(\w*\))", re.IGNORECASE)
@@ -107,6 +108,8 @@ class DelimitedText:
 
     def number(self, line: int, cell: str) -> float:
         cell = with_plain_nan(cell).strip().lstrip("'").replace("\u2212", "-")
+        if clock := _CLOCK_TIME.fullmatch(cell):
+            return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
         try:
             return np.nan if cell.lower() in _MISSING else float(cell.replace(",", "."))
         except ValueError:

@@ -31,6 +31,7 @@ _UPRIGHT_SPANS = {
     "the ankles to the knees": (_ANKLES, _KNEES),
     "the neck to the head": (_TOP, [j.HEAD]),
 }
+_UPRIGHT_TRUNK = 0.6  # a cosine: someone may lean well back on their hands
 _FLOOR_M = -0.1  # noise, and a floor that is not quite level
 _CEILING_M = 2.8  # above anyone's reach
 _STANDING_M = 1.3  # points from the floor to this height are likely someone who stands
@@ -69,7 +70,17 @@ def up_from_posture(joints_m: np.ndarray, expected: list[str]) -> str | None:
     best = max(UP_AXES, key=lambda axis: WORLD_FROM_UP[axis][2] @ posture.direction)
     if best not in expected and lying_on(joints_m, expected) and not rests_on_floor(joints_m, best):
         return None
+    if best not in expected and not rests_on_floor(joints_m, best) and (axis := sitting_up(joints_m, expected)):
+        return axis
     return best if WORLD_FROM_UP[best][2] @ posture.direction > 0.5 else None
+
+
+def sitting_up(joints_m: np.ndarray, axes: list[str]) -> str | None:
+    """The first of those axes along which the trunk stands. With the legs out in front, ankles to neck is level."""
+    trunk = _direction(joints_m, _HIPS, _TOP)
+    if trunk is None:
+        return None
+    return next((axis for axis in axes if WORLD_FROM_UP[axis][2] @ trunk > _UPRIGHT_TRUNK), None)
 
 
 def lying_on(joints_m: np.ndarray, axes: list[str]) -> str | None:

@@ -182,9 +182,13 @@ def _units(path: Path, points: Points, joints: np.ndarray, assumed: list[str]) -
 
 
 def _in_order(path: Path, points: Points, rate_hz: float | None) -> Points:
+    points = _without_repeats(path, points)
     if rate_hz is not None:
         if not 0 < rate_hz < np.inf:
             raise VoxcapError(f"{rate_hz} is not a frame rate for {path}. Give a number above 0.")
+        if (np.diff(points.frames) == 0).any():
+            log.warning("%s has different rows for one instant. Each was taken as a frame of its own.", path)
+            points = replace(points, frames=points.frames[0] + np.arange(len(points.frames)))
         points = replace(points, times_s=points.frames / rate_hz)
     if (stuck := ~(np.diff(points.times_s) > 0)).any():
         row = stuck.argmax() + 1
@@ -193,6 +197,28 @@ def _in_order(path: Path, points: Points, rate_hz: float | None) -> Points:
             f"{points.times_s[row]:g} s). Mend the times, or replace them with --frame-rate."
         )
     return points
+
+
+def _without_repeats(path: Path, points: Points) -> Points:
+    """A program that polls a sensor faster than it delivers writes the same instant again."""
+    suspects = np.flatnonzero(np.diff(points.times_s) == 0) + 1
+    same = np.nan_to_num(points.positions[suspects]) == np.nan_to_num(points.positions[suspects - 1])
+    repeats = suspects[same.all(axis=(1, 2))]
+    if not len(repeats):
+        return points
+    log.info("%s: dropped %d row(s) that repeat the row before, at the same time.", path, len(repeats))
+    kept = np.delete(np.arange(len(points.frames)), repeats)
+    # Where the repeats had frame numbers of their own, the later frames close up.
+    skipped = np.zeros(len(points.frames), np.int64)
+    skipped[repeats] = points.frames[repeats] - points.frames[repeats - 1]
+    return replace(
+        points,
+        frames=(points.frames - np.cumsum(skipped))[kept],
+        times_s=points.times_s[kept],
+        positions=points.positions[kept],
+        confidence=None if points.confidence is None else points.confidence[kept],
+        quaternions=None if points.quaternions is None else points.quaternions[kept],
+    )
 
 
 def _are_numbered(people: list[tuple[Points, list[int]]]) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from voxcap.motion import joints as j
-from voxcap.motion.recognition.conventions import posture_up, rests_on_floor
+from voxcap.motion.recognition.conventions import posture_up, rests_on_floor, sitting_up
 from voxcap.motion.rotations import unit
 from voxcap.motion.standard_body import FROM_PARENT_M, known_median, some_frames
 
@@ -68,6 +68,8 @@ def doubts(positions_m: np.ndarray, *, up_is_known: bool, is_tracked: bool = Fal
 def _doubts_about_up(positions_m: np.ndarray, up_is_known: bool) -> list[str]:
     posture = posture_up(positions_m)
     if posture is None or posture.direction[2] > _MIN_UPRIGHT * np.linalg.norm(posture.direction):
+        return []
+    if sitting_up(positions_m, ["z"]):
         return []
     lowest_m = known_median(np.fmin.reduce(positions_m[..., 2], axis=1))
     if lowest_m > _BELOW_FLOOR_M if up_is_known else rests_on_floor(positions_m, "z") and posture.direction[2] > -0.5:

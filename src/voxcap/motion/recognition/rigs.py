@@ -25,10 +25,15 @@ LIMB_NAMES = {
 PELVIS_NAMES = "pelvis hips hip hipcenter hipcentre spinebase midhip chip root"
 _SPINE = (
     "spine spinemid spinenavel spinenaval spinechest torso waist ab abdomen abdomen2 chest chest2 chest3 lowerback "
-    "upperback thorax spine1 spine2 spine3 spine01 spine02 spine03 spine04 spine05 spine001 spine002"
+    "upperback thorax spine1 spine2 spine3 spine01 spine02 spine03 spine04 spine05 spine001 spine002 spine003"
 )
-_NECK = "neck neck1 neck01 neck2 upperneck lowerneck necklower shouldercenter shouldercentre spineshoulder"
-_HEAD_TIP = "headtopend headend headnub headendsite"
+# Rigify counts its spine's bones on through the neck (004 and 005) to the head (006).
+_NECK = (
+    "neck neck1 neck01 neck2 upperneck lowerneck necklower shouldercenter shouldercentre spineshoulder "
+    "spine004 spine005"
+)
+_HEAD = "head spine006"
+_HEAD_TIP = "headtopend headend headnub headendsite spine006endsite"
 _UPPER_OVER_LOWER = (0.4, 2.5)  # thigh over shank, or upper arm over forearm, in any rig of a person
 _MIN_APART = 0.1  # of the thigh or upper arm: hips or shoulders that are closer together are helper bones
 _NECK_REGION = 0.2  # of the trunk's length: a "torso" that starts this near the neck, as Theia3D's does, is no spine
@@ -36,7 +41,7 @@ _NECK_REGION = 0.2  # of the trunk's length: a "torso" that starts this near the
 
 def match_joints(points: NamedPoints, is_rig: bool) -> dict[int, int]:
     """The index of the point for each joint that has one."""
-    found: dict[int, int | None] = {j.PELVIS: points.index(PELVIS_NAMES), j.HEAD: points.index("head")}
+    found: dict[int, int | None] = {j.PELVIS: points.index(PELVIS_NAMES), j.HEAD: points.index(_HEAD)}
     options: dict[int, list[int]] = {}
     for side in SIDES:
         options |= {j.JOINT_INDEX[f"{side}_{name}"]: points.indices(names, side) for name, names in LIMB_NAMES.items()}
@@ -66,7 +71,7 @@ def match_joints(points: NamedPoints, is_rig: bool) -> dict[int, int]:
 
 def skull_centre(points: NamedPoints) -> np.ndarray | None:
     """A rig's head bone starts at the base of the skull, unless the rig copies a sensor's skeleton."""
-    return None if points.index("shouldercenter") is not None else points.mean("head", _HEAD_TIP)
+    return None if points.index("shouldercenter") is not None else points.mean(_HEAD, _HEAD_TIP)
 
 
 def ends_its_bone(points: NamedPoints) -> bool:
