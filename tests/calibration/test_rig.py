@@ -46,9 +46,28 @@ def test_a_bad_sensor_is_refused_with_its_cause(tmp_path, change, message):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [('{"version": 1, "sens', "cut off"), ("[]", '"sensors"'), ('{"version": 2, "sensors": [{}]}', "Upgrade")],
+    [('{"version": 1, "sens', "cut off"), ("[]", '"sensors"'), ('{"version": 3, "sensors": [{}]}', "Upgrade")],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, message):
     (tmp_path / "rig.json").write_text(text)
     with pytest.raises(VoxcapError, match=f"rig.json.*{message}"):
         read_rig(tmp_path / "rig.json")
+
+
+def test_a_rig_calibrated_from_mirrored_images_becomes_the_true_one(tmp_path):
+    document = json.loads(VERSION_1.read_text())
+    document["sensors"][0]["distortion"] = [-0.1, 0.02, 0.01, 0.02]
+    (tmp_path / "plain.json").write_text(json.dumps(document))
+    (tmp_path / "mirrored.json").write_text(json.dumps(document | {"mirrored": True}))
+    plain = read_rig(tmp_path / "plain.json").sensors[0]
+    true = read_rig(tmp_path / "mirrored.json").sensors[0]
+    depth = np.random.default_rng(0).integers(500, 3000, (plain.height, plain.width), np.uint16)
+    mirrored_m = plain.unproject(depth).reshape(*depth.shape, 3)
+    assert np.allclose(true.unproject(depth), (mirrored_m[:, ::-1] * [-1, 1, 1]).reshape(-1, 3), atol=1e-4)
+
+
+def test_version_2_is_written_only_for_mirrored_images(tmp_path):
+    for path, version in ((VERSION_1, 1), (VERSION_1.parents[1] / "rig-v2.json", 2)):
+        write_rig(tmp_path / "rig.json", read_rig(path))
+        assert json.loads((tmp_path / "rig.json").read_text())["version"] == version
+        assert read_rig(tmp_path / "rig.json").sensors[0].flip_images == (version == 2)

@@ -8,7 +8,7 @@ import numpy as np
 def check_version(document: Any, newest: int) -> None:
     version = document.get("version") if isinstance(document, dict) else None
     if not isinstance(version, int | float) or version < 1:
-        raise ValueError(f'the field "version" is missing or is not a version number. Set it to {newest}.')
+        raise ValueError('the field "version" is missing or is not a version number. Set it to 1.')
     if version > newest:
         raise ValueError(f"it is format version {version}, and this Voxcap reads up to {newest}. Upgrade Voxcap.")
 

@@ -58,14 +58,21 @@ def find_planes(points_m: np.ndarray, facing_m: np.ndarray) -> list[Plane]:
     return planes
 
 
-def find_floor(rooms_m: Sequence[np.ndarray], world_from_sensors: np.ndarray) -> Plane | None:
+def find_floor(
+    rooms_m: Sequence[np.ndarray], world_from_sensors: np.ndarray, roughly_up: np.ndarray | None = None
+) -> Plane | None:
     """The floor in the world, from each sensor's still points in its own frame; None if none is in view.
 
     It is told from walls, tables and the ceiling by having nothing under it, and the sensors at like heights over it.
+
+    Args:
+        roughly_up: a unit vector, if that is known. Otherwise the sensors are taken not to be upside down.
     """
     points = np.vstack([transform(pose, room) for room, pose in zip(rooms_m, world_from_sensors, strict=True)])
     positions = world_from_sensors[:, :3, 3]
     image_up = -world_from_sensors[:, :3, 1].mean(axis=0)  # about nothing for a ring of sensors mounted sideways
+    if roughly_up is not None:
+        image_up = roughly_up
     best, best_score = None, 0.0
     for plane in find_planes(points, positions.mean(axis=0)):
         heights, upright = plane.heights_m(positions), float(plane.normal @ image_up)

@@ -18,11 +18,14 @@ class Sensor(Pinhole):
         distortion: 0, 4, 5 or 8 values in OpenCV's order.
         depth_scale: metres per unit of the depth image.
         world_from_sensor: (4, 4) rigid, in metres.
+        flip_images: its images come mirrored left to right, as a Kinect v2's do. The lens and the pose describe the
+            images once they have been flipped back.
     """
 
     name: str
     depth_scale: float = 0.001
     world_from_sensor: np.ndarray = field(default_factory=lambda: np.eye(4))
+    flip_images: bool = False
 
     @property
     def position_m(self) -> np.ndarray:
@@ -49,9 +52,14 @@ class Sensor(Pinhole):
         u, v = self.project(points_world_m)[0].T
         return (u >= -0.5) & (u < self.width - 0.5) & (v >= -0.5) & (v < self.height - 0.5)
 
+    def unmirrored(self, image: np.ndarray) -> np.ndarray:
+        """An image as the sensor delivers it, turned into the one that the lens describes."""
+        return np.ascontiguousarray(image[:, ::-1]) if self.flip_images else image
+
     def unproject(self, depth: np.ndarray, stride: int = 1) -> np.ndarray:
         """World points (N, 3) in metres of every `stride`-th pixel that has a reading, row by row."""
-        z, rays = depth[::stride, ::stride], self.rays[::stride, ::stride]
+        z = self.unmirrored(depth)[::stride, ::stride]
+        rays = self.rays[::stride, ::stride]
         seen = (z > 0) & ~np.isnan(rays[..., 0])
         z_m = z[seen, None] * self.depth_scale
         return np.hstack([rays[seen] * z_m, z_m]) @ self.world_from_sensor[:3, :3].T + self.position_m

@@ -6,9 +6,10 @@ import cv2
 import numpy as np
 import pytest
 from calibration.ring_kit import knocked, small_ring
+from scipy.spatial.transform import Rotation
 
 from voxcap.calibration.depth.agreement import disagreeing_sensor
-from voxcap.calibration.depth.depth_scene import split_scene
+from voxcap.calibration.depth.depth_scene import DepthScene, split_scene
 from voxcap.calibration.depth.person import calibrate_from_person
 from voxcap.calibration.depth.refine import refine_rig
 from voxcap.calibration.poses import invert, make_pose, pose_errors, poses_of, transform, with_poses
@@ -154,3 +155,16 @@ def test_real_takes_agree_again_after_every_sensor_but_one_is_knocked(open3d, da
 
 def test_refine_does_not_trade_a_true_rig_for_the_sensors_depth_bias(open3d, scenes):
     assert np.array_equal(poses_of(refine_rig(TRUE, scenes).rig), poses_of(TRUE))
+
+
+@pytest.mark.parametrize("rolls_deg", [(180, 180, 180), (90, -90, 180)])
+def test_sensors_upside_down_or_on_their_sides_find_the_floor(open3d, scenes, rolls_deg):
+    turns = [Rotation.from_euler("z", roll, degrees=True).as_matrix() for roll in rolls_deg]
+    turned = [
+        DepthScene(scene.room_m @ turn, {number: points @ turn for number, points in scene.people_m.items()})
+        for scene, turn in zip(scenes, turns, strict=True)
+    ]
+    result = calibrate_from_person(TRUE, turned)
+    true = np.array([pose @ make_pose(turn, np.zeros(3)) for pose, turn in zip(poses_of(TRUE), turns, strict=True)])
+    assert "The floor was found" in result.notes[0]
+    assert np.allclose(poses_of(result.rig)[:, 2], true[:, 2], atol=0.02)

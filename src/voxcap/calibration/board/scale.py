@@ -30,7 +30,7 @@ def check_scale(
             if sensor.name in images and towards @ world_from_board[:3, 2] > _MIN_FACING * np.linalg.norm(towards):
                 pixels, expected_m = sensor.project(corners[sensor.sees(corners)])
                 u, v = np.floor(pixels + 0.5).astype(int).T
-                read_m = images[sensor.name][v, u] * sensor.depth_scale
+                read_m = sensor.unmirrored(images[sensor.name])[v, u] * sensor.depth_scale
                 ratios[sensor.name].extend((read_m / expected_m)[read_m > 0])
     scales = {name: float(np.median(found)) for name, found in ratios.items() if len(found) >= _MIN_READINGS}
     if not scales:

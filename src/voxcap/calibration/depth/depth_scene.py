@@ -41,7 +41,10 @@ def split_scene(
     People are where `masks` say, or else in front of the empty room in `background`. With no `background`,
     the room is the farthest that each pixel often sees.
     """
-    sensor, masks = replace(sensor, world_from_sensor=np.eye(4)), masks or {}
+    depth = {number: sensor.unmirrored(image) for number, image in depth.items()}
+    masks = {number: sensor.unmirrored(mask) for number, mask in (masks or {}).items()}
+    background = [sensor.unmirrored(image) for image in background]
+    sensor = replace(sensor, world_from_sensor=np.eye(4), flip_images=False)
     if len(background):
         ordered = _near_to_far(background)
         middle = (np.count_nonzero(ordered, axis=-1, keepdims=True) - 1).clip(0) // 2

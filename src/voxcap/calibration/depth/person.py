@@ -24,6 +24,8 @@ from voxcap.progress import progress
 
 _HEADING_STEP_DEG = 12
 _SKIN_TO_MIDDLE_M = 0.07
+_ALONG_BODY = 0.7  # the cosine between a floor's normal and the long axis of someone who stands on it
+_FEET_OUT_OF_VIEW_M = 1.0  # the highest over the floor that someone's lowest points in view may be
 _Z = np.array([0, 0, 1.0])
 
 
@@ -46,8 +48,9 @@ def calibrate_from_person(rig: Rig, scenes: Sequence[DepthScene]) -> Calibration
     poses = align(surfaces, levels[0] @ np.array(first_from_sensors), range(1, len(scenes)))
 
     people = np.vstack([people_sample(surface, pose) for surface, pose in zip(surfaces, poses, strict=True)])
-    floor, note = find_floor([scene.room_m for scene in scenes], poses), "The floor was found, and is at z = 0."
-    if floor is None or abs(np.percentile(floor.heights_m(people), 0.5)) > 0.3:
+    floor = find_floor([scene.room_m for scene in scenes], poses, _Z)
+    note = "The floor was found, and is at z = 0."
+    if floor is None or not -0.3 < np.percentile(floor.heights_m(people), 0.5) < _FEET_OUT_OF_VIEW_M:
         up = guess_up(poses)
         floor = Plane(up, -float(np.percentile(people @ up, 0.2))) if up[2] > 0.9 else _floor_under([people], _Z)
         note = (
@@ -62,11 +65,15 @@ def _own_floor(name: str, scene: DepthScene) -> Plane:
     """The floor in one sensor's frame: the plane that the person stands on."""
     people = [points[::5] for points in scene.people_m.values()]
     guess = _floor_under(people, np.array([0, -1.0, 0]))
+    standing_on = []
     for plane in sorted(find_planes(scene.room_m, np.zeros(3)), key=lambda plane: -plane.share):
         lowest_m = np.percentile([np.percentile(plane.heights_m(points), 1) for points in people], 25)
-        feet_out_of_view = lowest_m < 1.0 and abs(plane.normal @ guess.normal) > 0.95
+        feet_out_of_view = lowest_m < _FEET_OUT_OF_VIEW_M and abs(plane.normal @ guess.normal) > 0.95
         if lowest_m > -0.1 and (lowest_m < 0.25 or feet_out_of_view):
-            return plane
+            standing_on.append((lowest_m > 0.25, plane))
+    if standing_on:
+        # They may come near a wall or a low ceiling, but only the floor is square to them and touches them.
+        return min(standing_on, key=lambda each: (abs(each[1].normal @ guess.normal) < _ALONG_BODY, each[0]))[1]
     if guess.normal[1] > -0.5:
         raise VoxcapError(
             f"{name} sees no floor and the person is not upright in its image, so up is unknown. "

@@ -91,7 +91,8 @@ def _in_the_old_world(before: np.ndarray, after: np.ndarray, body_m: np.ndarray)
 
 
 def _levelled(poses: np.ndarray, scenes: Sequence[DepthScene], middle_m: np.ndarray) -> tuple[np.ndarray, str]:
-    floor = find_floor([scene.room_m for scene in scenes], poses)
+    floor = find_floor([scene.room_m for scene in scenes], poses, np.array([0, 0, 1.0]))
+    floor = floor or find_floor([scene.room_m for scene in scenes], poses)
     if floor is None:
         return poses, "No floor is in view, so its place was not checked."
     level = level_from_world(floor, middle_m)

@@ -79,7 +79,8 @@ def _film(folder: Path, sensor: Sensor) -> BoardVideo:
         )
 
     def read(numbers: Sequence[int]) -> Iterator[np.ndarray | None]:
-        return (_read_grey(stamped[number][1], camera) for number in numbers)
+        pictures = (_read_grey(stamped[number][1], camera) for number in numbers)
+        return (None if picture is None else sensor.unmirrored(picture) for picture in pictures)
 
     return BoardVideo(camera, np.array([time_us for time_us, _ in stamped]) / 1e6, read)
 

@@ -1,0 +1,3 @@
+"""Other programs' calibration files."""
+
+__all__: list[str] = []
