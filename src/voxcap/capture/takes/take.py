@@ -33,11 +33,17 @@ class Take:
         if not len(self):
             raise VoxcapError(
                 f"{folder} has no depth images. They belong in {rig.names[0]}/depth/, "
-                "named by their time in microseconds, such as 000001033333.png."
+                "named by their time in microseconds, such as 000001033333.png. "
+                "`voxcap import` makes a take of images that are named or stored in another way."
             )
         for images in self._depth:
             if not len(images.stamps_us):
                 log.warning("%s has no depth images, so that sensor is left out.", images.folder)
+
+    @property
+    def stamps_us(self) -> dict[str, np.ndarray]:
+        """By sensor name, the times that its images are named by, in order."""
+        return {name: images.stamps_us for name, images in zip(self.rig.names, self._depth, strict=True)}
 
     def __len__(self) -> int:
         return len(self.times_s)

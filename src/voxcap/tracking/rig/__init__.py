@@ -1,0 +1,3 @@
+"""Checking and correcting the sensors."""
+
+__all__: list[str] = []
