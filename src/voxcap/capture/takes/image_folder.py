@@ -179,5 +179,5 @@ def _shots(
         mask_path = masks / f"{path.stem}.png"
         mask = _decoded(mask_path) if mask_path.is_file() else None
         if mask is not None:
-            mask = np.uint8(255) * np.atleast_3d(mask)[..., :3].any(axis=2)
+            mask = np.where(np.atleast_3d(mask)[..., :3].any(axis=2), 255, 0).astype(np.uint8)
         yield Shot(time_us=time_us, depth=unit.stored(image), mask=mask)

@@ -42,7 +42,7 @@ def placed_by_rig(recordings: Sequence[Recording], rig: Rig) -> list[Sensor]:
     """The rig's sensor for each recording, with the recording's unit of depth."""
     sensors = []
     by_serial = [sensor_with_serial(rig, recording.serial) for recording in recordings]
-    names = _matched(recordings, rig.names, [sensor and sensor.name for sensor in by_serial], False)
+    names = _matched(recordings, rig.names, [sensor.name if sensor else None for sensor in by_serial], False)
     for recording, name in zip(recordings, names, strict=True):
         calibrated = rig.sensors[rig.names.index(name)]
         own = recording.sensor

@@ -109,7 +109,7 @@ def large_patches(lens: Sensor, depth_m: np.ndarray, chosen: np.ndarray) -> np.n
     """Those of the chosen pixels that join up into an area such as a person's."""
     count, labels = cv2.connectedComponents(chosen.astype(np.uint8), connectivity=4)
     areas_m2 = np.bincount(labels[chosen], depth_m[chosen] ** 2, count) / (lens.fx * lens.fy)
-    return chosen & (areas_m2 > _LEAST_PERSON_M2)[labels]
+    return chosen & (areas_m2 > _LEAST_PERSON_M2)[labels.astype(int)]
 
 
 def _snapshots(sensor: Sensor, background: Sequence[np.ndarray], frames: Sequence[FrameSet]) -> Snapshots | None:
