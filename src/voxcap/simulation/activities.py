@@ -25,6 +25,7 @@ _ABOUT_TURN, _STAY, _NO_TURN = turn("z", 180), np.zeros(3), np.eye(3)
 _LONGEST_STRAIGHT_M = 2.6  # a longer walk goes round a circle, to stay in view
 _CIRCLE_RADIUS_M = 1.0
 _CROSSING_M = 9.0  # from out of every sensor's view to out of it on the other side
+_OUT_OF_SIGHT_M = np.array([0, 0, -20.0])
 
 
 class Activity(NamedTuple):
@@ -60,6 +61,24 @@ def _passing(figures: Sequence[Figure], seconds: float, rng: np.random.Generator
     walk, crossing_s = Walk(figures[0], gait, rng), _CROSSING_M / gait.speed_m_s
     early_s = max(0.0, crossing_s / 2 - seconds - 0.5)
     return lambda time_s: Moment([walk.at((time_s + seconds / 2 + early_s) % crossing_s - crossing_s / 2)], [])
+
+
+def _visiting(figures: Sequence[Figure], _: float, rng: np.random.Generator) -> Script:
+    """Each crosses the room in turn, and waits out of sight until all the others have."""
+    gaits = [random_gait("brisk", figure, rng) for figure in figures]
+    walks = [Walk(figure, gait, rng) for figure, gait in zip(figures, gaits, strict=True)]
+    crossings_s = np.array([_CROSSING_M / gait.speed_m_s for gait in gaits])
+    starts_s = np.cumsum(crossings_s) - crossings_s
+
+    def at(time_s: float) -> Moment:
+        people = []
+        for walk, start_s, crossing_s in zip(walks, starts_s, crossings_s, strict=True):
+            walked_s = (time_s - start_s) % crossings_s.sum()
+            person = walk.at(min(walked_s, crossing_s) - crossing_s / 2)
+            people.append(person if walked_s < crossing_s else person.moved(_NO_TURN, _OUT_OF_SIGHT_M))
+        return Moment(people, [])
+
+    return at
 
 
 def _standing(figures: Sequence[Figure], _: float, rng: np.random.Generator) -> Script:
@@ -318,6 +337,7 @@ ACTIVITIES = {
     "walk": Activity(partial(_walking, "brisk")),
     "shuffle": Activity(partial(_walking, "shuffle")),
     "walk-through": Activity(_passing),
+    "visitors": Activity(_visiting, 3),
     "stand": Activity(_standing),
     "hyperextend": Activity(_hyperextending),
     "stoop": Activity(_stooping),

@@ -14,6 +14,7 @@ from voxcap.simulation.sensors import Faults
 _NOISE_SIDE = 256
 _NEAREST_M = 0.3
 _FLATTEST_RAY = 0.3  # bounds a floor's error along rays that graze it
+_MULTIPATH_HEIGHT_M = 0.3  # light by way of the floor fades over this height
 
 
 class Surface(NamedTuple):
@@ -61,7 +62,11 @@ class VirtualSensor:
             self._darken_floor(
                 depth_m[part], darkness[part], self._depth_per_floor_height[part] * (mask[part] == 0), rng
             )
+        if self.faults.multipath_m:
+            self._add_flight_faults(depth_m[part], darkness[part], self.sensor.rays[part])
         image[part] = self._spoil(depth_m[part], darkness[part], rng)
+        if self.faults.step_growth:
+            image[part] = self._in_steps(image[part])
         return image, mask
 
     def _draw(self, surfaces: Sequence[Surface], depth_m: np.ndarray, darkness: np.ndarray) -> None:
@@ -76,6 +81,24 @@ class VirtualSensor:
         noise = self._noise[0][rows][:, columns]
         depth_m += depth_per_height * (self.faults.floor_offset_m + self.faults.floor_scatter_m * noise)
         darkness[depth_per_height != 0] = self.faults.floor_loss
+
+    def _add_flight_faults(self, depth_m: np.ndarray, darkness: np.ndarray, rays: np.ndarray) -> None:
+        """Lose the surfaces that the light grazes, and lengthen the other readings."""
+        pose = self.sensor.world_from_sensor
+        rise_m = np.hypot(*np.gradient(depth_m))
+        darkness[rise_m * self.sensor.fx > self.faults.steepest_slope * depth_m] = 1.0
+        heights_m = pose[2, 3] + depth_m * (np.nan_to_num(rays) @ pose[2, :2] + pose[2, 2])
+        depth_m *= 1 + self.faults.range_bias
+        depth_m += self.faults.multipath_m * np.exp(-heights_m.clip(0) / _MULTIPATH_HEIGHT_M)
+
+    def _in_steps(self, image: np.ndarray) -> np.ndarray:
+        faults = self.faults
+        depth_m = image.clip(1) * np.float32(self.sensor.depth_scale)
+        if faults.step_m:
+            depth_m = np.rint(depth_m / faults.step_m) * faults.step_m
+        else:  # even steps of disparity, which is 1 / depth
+            depth_m = 1 / (np.rint(1 / (depth_m * faults.step_growth)) * faults.step_growth)
+        return np.where(image > 0, np.rint(depth_m / self.sensor.depth_scale), 0).astype(np.uint16)
 
     def _spoil(self, depth_m: np.ndarray, darkness: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         faults = self.faults

@@ -14,8 +14,16 @@ from voxcap.calibration.sensor import Sensor
 _WIDE_LENS = (0.55, -0.02, 1e-4, -5e-5, -0.002, 0.89, 0.09, -0.013)
 _TIME_OF_FLIGHT = ((640, 576, 505.0, _WIDE_LENS), (512, 424, 365.0, (0.09, -0.27, 0, 0, 0.09)))
 _STEREO = ((640, 480, 385.0, ()), (640, 480, 580.0, ()), (848, 480, 425.0, ()))
-SENSOR_KINDS = ("tof", "stereo", "rippled")
-LAYOUTS = ("ring", "arc", "ceiling", "corridor")
+_LENSES = {
+    "tof": _TIME_OF_FLIGHT,
+    "stereo": _STEREO,
+    "rippled": _STEREO,
+    "multipath": (*_TIME_OF_FLIGHT, (320, 288, 252.0, _WIDE_LENS)),
+    "stepped": ((640, 480, 571.0, ()), (320, 240, 286.0, ())),
+}
+SENSOR_KINDS = tuple(_LENSES)
+LAYOUTS = ("ring", "arc", "ceiling", "corridor", "cluster")
+_SPANS_DEGREES = {"arc": (130, 220), "cluster": (10, 80)}
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,10 @@ class Faults:
         holes: the share of the image lost in blotches.
         floor_offset_m, floor_scatter_m: how much too high it reads a dark floor, and the spread of that height.
         floor_loss: the share of that floor's readings that are lost.
+        step_m, step_growth: readings at depth d come in steps of step_m, or if that is 0, of step_growth d^2.
+        range_bias: every reading is too long by this share.
+        multipath_m: how much too long a reading is next to the floor, from light that came by way of it.
+        steepest_slope: a surface that recedes faster than this, in metres per metre across, returns nothing.
     """
 
     noise_m: float
@@ -47,12 +59,32 @@ class Faults:
     floor_offset_m: float = 0.0
     floor_scatter_m: float = 0.0
     floor_loss: float = 0.0
+    step_m: float = 0.0
+    step_growth: float = 0.0
+    range_bias: float = 0.0
+    multipath_m: float = 0.0
+    steepest_slope: float = 0.0
 
 
 def random_faults(kind: str, rng: np.random.Generator) -> Faults:
     if kind == "rippled":  # a small stereo sensor, whose surfaces come in broad waves
         faults = random_faults("stereo", rng)
         return replace(faults, noise_growth=rng.uniform(0.0018, 0.0032), grain_px=int(rng.choice([8, 16])))
+    if kind == "multipath":  # time of flight in a bright, small room
+        return replace(
+            random_faults("tof", rng),
+            range_bias=rng.normal(0, 0.002),
+            multipath_m=rng.uniform(0.005, 0.025),
+            steepest_slope=rng.uniform(2.5, 6.0),
+        )
+    if kind == "stepped":  # structured light, or depth that was stored with few bits
+        return replace(
+            random_faults("stereo", rng),
+            noise_growth=rng.uniform(0.0002, 0.001),
+            edge_flying=0.0,
+            step_m=rng.uniform(0.01, 0.035) * (rng.random() < 0.3),
+            step_growth=rng.uniform(0.002, 0.0035),
+        )
     stereo = kind == "stereo"
     return Faults(
         noise_m=rng.uniform(0.001, 0.003),
@@ -76,10 +108,10 @@ def with_dark_floor(faults: Faults, rng: np.random.Generator) -> Faults:
 def random_rig(count: int, kind: str, rng: np.random.Generator, close: bool = False, layout: str = "ring") -> Rig:
     """Unevenly placed sensors that look at about the origin, in one of the `LAYOUTS`.
 
-    An arc stands in front of someone who faces -Y, and a corridor runs along Y. A `close` ring has its sensors on their
-    sides, under 2 m away.
+    An arc stands in front of someone who faces -Y, and so does a cluster, whose sensors are close together. A corridor
+    runs along Y. A `close` ring has its sensors on their sides, under 2 m away.
     """
-    lenses = _TIME_OF_FLIGHT if kind == "tof" else _STEREO
+    lenses = _LENSES[kind]
     width, height, focal, distortion = lenses[rng.integers(len(lenses))]
     sensors = []
     for index, (eye_m, target_m) in enumerate(_viewpoints(count, layout, close, rng)):
@@ -107,8 +139,8 @@ def _viewpoints(
     radius_m = (
         rng.uniform(1.5, 1.9) if close else rng.uniform(1.3, 2.2) if layout == "ceiling" else rng.uniform(2.3, 3.2)
     )
-    if layout == "arc":
-        angles = -90 + ((np.arange(count) + 0.5) / count - 0.5) * rng.uniform(130, 220)
+    if layout in _SPANS_DEGREES:
+        angles = -90 + ((np.arange(count) + 0.5) / count - 0.5) * rng.uniform(*_SPANS_DEGREES[layout])
     else:
         angles = rng.uniform(0, 360) + (np.arange(count) + rng.normal(0, 0.09, count)) * 360 / count
     for angle in angles:

@@ -26,8 +26,8 @@ _POSES_PER_FIGURE = 4
 _RECORDED_SHARE = 0.5
 _POSTURE_WEIGHTS = {"standing": 3.5, "reaching": 2, "one leg": 2.5, "knee across": 2, "sitting": 1.5, "anything": 2}
 # How often each thing is drawn. Most stills stay ordinary, so that the hard ones cost those no accuracy.
-_SENSOR_KINDS = {"tof": 0.66, "stereo": 0.24, "rippled": 0.1}
-_LAYOUTS = {"ring": 0.7, "arc": 0.11, "ceiling": 0.11, "corridor": 0.08}
+_SENSOR_KINDS = {"tof": 0.4, "multipath": 0.22, "stereo": 0.17, "rippled": 0.07, "stepped": 0.14}
+_LAYOUTS = {"ring": 0.62, "arc": 0.09, "ceiling": 0.09, "corridor": 0.09, "cluster": 0.11}
 _OUTFITS = {"any": 0.88, "skirt": 0.08, "coat": 0.04}
 _SCENES = {"alone": 0.62, "furniture": 0.04, "neighbour": 0.03, "activity": 0.24, "nobody": 0.07}
 _ACTIVITY_WEIGHTS = {
@@ -35,11 +35,13 @@ _ACTIVITY_WEIGHTS = {
     "chair": 2,
     "side-by-side": 1.5,
     "walk-through": 0,
+    "visitors": 0,
+    "walk": 3,
     "stand": 0,
     "hyperextend": 0.3,
 }
 _WITH_THINGS = ("chair", "couch", "table", "wheelchair", "walking-frame", "treadmill")
-_CRAMPED, _DARK_FLOOR, _STRAPS, _SENSORS_MISSING, _AT_THE_EDGE = 0.1, 0.15, 0.06, 0.05, 0.08
+_CRAMPED, _DARK_FLOOR, _STRAPS, _SENSORS_MISSING, _AT_THE_EDGE = 0.1, 0.15, 0.06, 0.17, 0.08
 _FOREIGN_POINTS = 4000
 
 
@@ -88,7 +90,7 @@ def random_stills(count: int, recorded_poses: np.ndarray, rng: np.random.Generat
                 spot_m = _partly_seen_spot(studio.rig, spot_m, rng)
             still = shoot(moment.moved(arm.turn("z", rng.uniform(0, 360)), spot_m), index / 30)
             if rng.random() < _SENSORS_MISSING:
-                working = rng.permutation(studio.rig.names)[: rng.choice([1, 2, 2])]
+                working = rng.permutation(studio.rig.names)[: rng.choice([1, 1, 2])]
                 frames = replace(still.frames, depth={name: still.frames.depth[name] for name in working})
                 still = still._replace(frames=frames)
             yield still

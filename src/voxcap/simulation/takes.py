@@ -166,7 +166,7 @@ class SimulatedTake:
         activity, seconds = ACTIVITIES[str(self.scene.activity)], self.scene.frames / RATE_HZ
         figures = [self._figure(rng) for _ in range(activity.people)]
         script = activity.start(figures, seconds, rng)
-        heading = turn("z", rng.uniform(-1, 1) * {"corridor": 3, "arc": 40}.get(self.scene.layout, 180))
+        heading = turn("z", rng.uniform(-1, 1) * {"corridor": 3, "arc": 40, "cluster": 100}.get(self.scene.layout, 180))
         darkness = [random_darkness(figure, rng) for figure in figures]
         return lambda time_s: script(time_s - seconds / 2).moved(heading, middle_m), darkness
 
