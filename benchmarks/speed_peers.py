@@ -13,7 +13,7 @@ from voxcap import Tracker, load_model
 from voxcap.fusion.foreground import Foreground
 from voxcap.fusion.segmentation import Segmenter
 from voxcap.pose.forest import walk
-from voxcap.tracking.evidence import evidence_for
+from voxcap.tracking.fit.evidence import evidence_for
 from voxcap.tracking.fit.pose_fit import FROM_NEARBY, fit_pose
 
 MEDIAPIPE_SCRIPT = """

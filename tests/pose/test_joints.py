@@ -11,7 +11,7 @@ from voxcap.pose.forest_query import Labels
 from voxcap.pose.hypothesis import PoseHypothesis, pooled
 from voxcap.pose.mean_shift import adaptive_mean_shift, shift
 from voxcap.pose.proposals import MODES, vote_modes
-from voxcap.tracking.limbs import choose_joints
+from voxcap.tracking.rescue.limbs import choose_joints
 
 SURE = np.ones(20)
 

@@ -4,7 +4,7 @@ from tracking.fit.test_fit import BODY, standing
 
 from voxcap.body.kinematics import POSE_VALUES
 from voxcap.motion.joints import LEFT_ANKLE
-from voxcap.tracking.follower import Measurement
+from voxcap.tracking.fit.follower import Measurement
 from voxcap.tracking.smoothing import CausalSmoother, parabola_at_zero, smoothed_both_ways
 
 

@@ -1,6 +1,6 @@
 """One person's own body, as a sum of ways in which bodies differ: height, build, bone lengths and clothing."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ _BUILD_SPREAD = 1.2  # times the spread among the example bodies
 _LENGTH_SPREAD_M = 0.012
 _ASYMMETRY_SPREAD_M = 0.01  # so that a leg that is 3 cm short shows, given clear frames
 _CLOTH_PATCHES, _CLOTH_REACH_M = 40, 0.075
+CLOTHES = slice(-_CLOTH_PATCHES - 1, None)  # the values that move no bone
 # The usual thickness of clothes, hair or shoes on each bone, and its spread.
 _CLOTH_M = {
     **dict.fromkeys((arm.PELVIS, arm.LUMBAR, arm.THORAX, arm.CHEST, arm.CLAVICLE), (0.008, 0.012)),
@@ -58,6 +59,7 @@ class PosedBody(NamedTuple):
     pose: Pose
     bones: Bones
     vertices: np.ndarray
+    body: "PersonalBody"
 
 
 class PersonalBody:
@@ -86,7 +88,12 @@ class PersonalBody:
         values[0], values[-1] = height_m, padding_m
         return cls(values, np.zeros(len(topology().patches)))
 
-    @property
+    @cached_property
+    def oddness(self) -> float:
+        """The sum of squares of the shape's values, in spreads, height and padding aside."""
+        return float(((self.values / shape_model().spreads)[1:-1] ** 2).sum())
+
+    @cached_property
     def litres(self) -> float:
         a, b, c = self.figure.vertices_m[self.figure.faces].swapaxes(0, 1)
         return float(1000 / 6 * (np.cross(a, b) * c).sum())
@@ -97,9 +104,8 @@ class PersonalBody:
     def posed(self, pose: Pose) -> PosedBody:
         bones, mesh = self.bones(pose), topology()
         rest_m = self.figure.landmarks_m
-        return PosedBody(
-            pose, bones, skin(self._rest, mesh.bones, mesh.weights, rest_m, bones.world_from_rest, bones.landmarks_m)
-        )
+        vertices = skin(self._rest, mesh.bones, mesh.weights, rest_m, bones.world_from_rest, bones.landmarks_m)
+        return PosedBody(pose, bones, vertices, self)
 
 
 _standard = cache(standard_body)

@@ -69,20 +69,24 @@ class Segmenter:
         self._split = 1
         self._recent: deque[tuple[int, float]] = deque()  # the number and time of the splits that are remembered
 
-    def split(self, views: list[View], people: Sequence[np.ndarray] = (), *, spread: bool = True) -> Segments:
+    def split(
+        self, views: list[View], people: Sequence[np.ndarray] = (), *, spread: bool = True, remember: bool = True
+    ) -> Segments:
         """Share out one frame's foreground.
 
         Args:
             people: each known person as balls, (M, 4): x, y, z and radius in metres.
             spread: people also claim what is connected to the cells at their balls, and fragments near them. Without
                 it, someone new who touches them stays a group of their own.
+            remember: let this frame count in the memory of where furniture is. Without it, asking changes nothing.
         """
-        self._advance(views)
+        if remember:
+            self._advance(views)
         points_m = [view.points_m for view in views]
         points_m += [strap_points(view.sensor, view.depth, view.straps) for view in views]
         self._set.fill(np.concatenate(points_m or [np.empty((0, 3))]))
         cells = self._set.cells
-        familiar = self._clutter_seen[tuple(cells.T)] >= self._recent[0][0]
+        familiar = self._clutter_seen[tuple(cells.T)] >= (self._recent[0][0] if self._recent else self._split)
         nearest, gaps_m = np.full(len(cells), NOBODY), np.full(len(cells), np.inf)
         centres_m = self._volume.centres_m(cells)
         for person, balls in enumerate(people):
@@ -92,7 +96,7 @@ class Segmenter:
             self._set.spread(owners, _MAX_STEPS_FROM_SKELETON)
         owners[owners == _CLUTTER] = NOBODY
 
-        groups = self._groups(views, owners == NOBODY)
+        groups = self._groups(views, owners == NOBODY, remember)
         sizes = np.bincount(groups[groups >= 0], minlength=1)
         large = np.flatnonzero(sizes >= _FRAGMENT_CELLS)
         # A hand cut off by a dark sleeve is a fragment near its owner.
@@ -111,7 +115,7 @@ class Segmenter:
     def forget_clutter(self, cells: np.ndarray) -> None:
         self._clutter_seen[tuple(cells.T)] = 0
 
-    def _groups(self, views: list[View], is_free: np.ndarray) -> np.ndarray:
+    def _groups(self, views: list[View], is_free: np.ndarray, remember: bool) -> np.ndarray:
         """Among furniture, a group starts in the shared area, and takes from outside it only what is within reach."""
         if all(view.knows_room for view in views):
             return self._set.groups(is_free)
@@ -119,7 +123,8 @@ class Segmenter:
         groups = self._set.groups(is_free & self._volume.shared[x, y])
         groups[~is_free] = _CLUTTER
         self._set.spread(groups, _MAX_STEPS_OUTSIDE)
-        self.remember_clutter(self._set.cells[groups == UNLABELLED])  # nobody else is shown them
+        if remember:
+            self.remember_clutter(self._set.cells[groups == UNLABELLED])  # nobody else is shown them
         return groups.clip(UNLABELLED)
 
     def _advance(self, views: list[View]) -> None:

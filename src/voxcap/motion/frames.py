@@ -25,6 +25,7 @@ def motions_from(skeletons: Iterable[Skeleton]) -> list[Motion]:
             Motion(
                 person=person,
                 mesh=own[-1].mesh,
+                name=own[-1].name,
                 frames=np.array([skeleton.frame for skeleton in own], np.int64),
                 times_s=np.array([skeleton.time_s for skeleton in own], float),
                 positions_m=positions_m,
@@ -55,4 +56,5 @@ def _skeleton(motion: Motion, row: int) -> Skeleton:
         confidence=motion.confidence[row],
         world_from_bone=None if motion.world_from_bone is None else motion.world_from_bone[row],
         mesh=motion.mesh,
+        name=motion.name,
     )

@@ -44,6 +44,7 @@ class Skeleton:
         world_from_bone: (20, 3, 3) rotation of the bone that starts at each joint, or None. All are the identity
             for a person in a T-pose who faces -Y, with their left hand towards +X.
         mesh: the body that was fitted to them, as well as it is known so far; None unless it comes from a tracker.
+        name: that of the stored subject whom they were recognised as, or None.
     """
 
     person: int
@@ -53,6 +54,7 @@ class Skeleton:
     confidence: np.ndarray
     world_from_bone: np.ndarray | None = None
     mesh: SkinnedMesh | None = None
+    name: str | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,7 +67,7 @@ class Motion:
         positions_m: (F, 20, 3); NaN where missing.
         confidence: (F, 20); 0 where missing.
         world_from_bone: (F, 20, 3, 3) or None.
-        mesh: their last skeleton's, or None.
+        mesh, name: their last skeleton's, or None.
     """
 
     frames: np.ndarray
@@ -75,6 +77,7 @@ class Motion:
     world_from_bone: np.ndarray | None = None
     person: int = 0
     mesh: SkinnedMesh | None = None
+    name: str | None = None
 
     def __len__(self) -> int:
         return len(self.times_s)

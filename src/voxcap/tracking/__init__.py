@@ -1,3 +1,3 @@
-"""People over time: who is who, the body fit, smoothing and `Tracker`."""
+"""People over time: one frame loop, and each track's life."""
 
 __all__: list[str] = []

@@ -1,16 +1,22 @@
-"""A search takes longer than a frame, so one that keeps finding nothing is repeated less and less often."""
+"""Repeating slow work less and less often."""
 
 
 class BackOff:
+    """A timer whose wait doubles each time, from the shortest to the longest. It is due at first."""
+
     def __init__(self, shortest_s: float, longest_s: float) -> None:
-        self._shortest_s, self._longest_s = shortest_s, longest_s
-        self._wait_s, self._next_s = shortest_s, -float("inf")
+        self._shortest_s = shortest_s
+        self._longest_s = longest_s
+        self.reset()
 
     def is_due(self, time_s: float) -> bool:
         return time_s >= self._next_s
 
-    def failed(self, time_s: float) -> None:
-        self._next_s, self._wait_s = time_s + self._wait_s, min(2 * self._wait_s, self._longest_s)
+    def wait(self, time_s: float) -> None:
+        """Start the next wait at this time."""
+        self._next_s: float = time_s + self._wait_s
+        self._wait_s: float = min(2 * self._wait_s, self._longest_s)
 
     def reset(self) -> None:
-        self._wait_s, self._next_s = self._shortest_s, -float("inf")
+        self._wait_s = self._shortest_s
+        self._next_s = -float("inf")

@@ -1,48 +1,59 @@
-"""People's numbers: who is new, and who has come back."""
+"""Telling by a learned body whether someone has been seen before, or is a stored subject."""
 
-from collections import deque
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-_REMEMBERED_PEOPLE = 64
-_NEARBY_S = 2.0  # how long someone is expected to come back near where they were lost
-_NEARBY_M, _WALKING_M_S = 0.8, 2.0
-_SIZE_SPREAD, _BULK_SPREAD = 0.06, 0.25  # of one person's logs, from one sight of them to the next
+from voxcap.body.likeness import shape_distance_m
+from voxcap.body.subject import Subject
+from voxcap.tracking.fit.shape_fit import BodyLearner
 
-
-class Sighting(NamedTuple):
-    """`size` is 1 for someone 1.7 m tall."""
-
-    time_s: float
-    centre_m: np.ndarray
-    size: float
-    litres: float
+REMEMBERED_PEOPLE = 64  # the most who have left that a newcomer is compared with
+_SAME_PERSON_M = 0.0055  # a `shape_distance_m` that two people in their own clothes do not come under
+_CLEARLY_NEAREST = 0.8  # of the next person's distance
+_LEAST_COVERAGE = 0.3  # the share of the skin that must have been seen both times; unseen skin is alike in everyone
+_SAME_SUBJECT_M = 0.005  # the same in any clothes, beyond which someone is plainly not the subject
 
 
-class Identities:
-    def __init__(self) -> None:
-        self._absent: deque[tuple[int, Sighting]] = deque(maxlen=_REMEMBERED_PEOPLE)
-        self._count = 0
+@dataclass(eq=False)
+class Identity:
+    """A person: their number, their body, and the name of the subject that they were recognised as."""
 
-    def leave(self, number: int, last: Sighting) -> None:
-        self._absent.append((number, last))
+    number: int
+    learner: BodyLearner
+    name: str | None = None
 
-    def enter(self, now: Sighting) -> int:
-        """The number of whoever was lost near here just now, else of whoever left with this build, else a new one."""
-        gaps = [_unlikeness(last, now) for _, last in self._absent]
-        if min(gaps, default=np.inf) > 1:
-            self._count += 1
-            return self._count - 1
-        number, _ = self._absent[index := int(np.argmin(gaps))]
-        del self._absent[index]
-        return number
+    def become(self, subject: Subject) -> None:
+        self.name = subject.name
+        self.learner.fix_bones(subject.body.values)
 
 
-def _unlikeness(last: Sighting, now: Sighting) -> float:
-    build = np.hypot(np.log(now.size / last.size) / _SIZE_SPREAD, np.log(now.litres / last.litres) / _BULK_SPREAD)
-    away_s = now.time_s - last.time_s
-    if away_s > _NEARBY_S:
-        return float(build)
-    distance = np.linalg.norm(last.centre_m - now.centre_m) / (_NEARBY_M + _WALKING_M_S * away_s)
-    return float(min(build, (distance + build / 4) / 1.5))  # being at the same place makes up for a poor look
+def unlikeness(first: BodyLearner, second: BodyLearner) -> float:
+    """Under 1 if these are one person's body in the same clothes, as far as both have been seen."""
+    return shape_distance_m(first.body, second.body, first.coverage * second.coverage, False) / _SAME_PERSON_M
+
+
+def recognised(learner: BodyLearner, absent: Sequence[Identity]) -> Identity | None:
+    """Which of the `absent` has this body; None if nobody has, or if there is doubt."""
+    scores = np.array([*(unlikeness(learner, each.learner) for each in absent), np.inf, np.inf])
+    nearest, following = np.argsort(scores, kind="stable")[:2]
+    if not scores[nearest] < min(1, _CLEARLY_NEAREST * scores[following]):
+        return None
+    is_seen_enough = (learner.coverage * absent[nearest].learner.coverage).mean() > _LEAST_COVERAGE
+    return absent[nearest] if is_seen_enough else None
+
+
+def subject_unlikeness(learner: BodyLearner, subject: Subject) -> float:
+    """Over 1 if this body is plainly not the subject's, in any clothes."""
+    return shape_distance_m(learner.body, subject.body, learner.coverage, True) / _SAME_SUBJECT_M
+
+
+def give_subjects(people: Sequence[Identity], subjects: Sequence[Subject]) -> None:
+    """Give each subject's name and bones to the one of the `people` who is most like them, if anyone may be them."""
+    scores = np.array([[subject_unlikeness(person.learner, subject) for subject in subjects] for person in people])
+    if scores.size:
+        for person, subject in zip(*linear_sum_assignment(scores.clip(max=1)), strict=True):
+            if scores[person, subject] < 1:
+                people[person].become(subjects[subject])

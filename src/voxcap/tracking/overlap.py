@@ -3,7 +3,7 @@
 import numpy as np
 
 from voxcap.motion import joints as j
-from voxcap.tracking.evidence import within
+from voxcap.tracking.fit.evidence import within
 
 _SAME_TRUNK_M = 0.2  # two trunks that touch have their spines further apart
 _OVERLAP_M, _MOST_OVERLAP = 0.05, 0.3  # people who touch have less of their skin this near each other's

@@ -1,71 +1,108 @@
 """The forests and mean shift alone, frame by frame. Earlier frames only say which voxels are whose."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from voxcap.compiled import in_parallel
-from voxcap.fusion.segmentation import Segmenter
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import PoseHypothesis
 from voxcap.pose.orientation import find_orientation
 from voxcap.pose.proposals import part_centres
+from voxcap.tracking.detect.schedule import SearchSchedule
+from voxcap.tracking.detect.search import Search
+from voxcap.tracking.detect.verdict import Verdict
 from voxcap.tracking.frame import Frame
-from voxcap.tracking.identities import Identities, Sighting
-from voxcap.tracking.newcomers import Search
 from voxcap.tracking.overlap import is_one_trunk
-from voxcap.tracking.people import MAX_PEOPLE
-from voxcap.tracking.search_schedule import SearchSchedule
+from voxcap.tracking.track import is_within_reach
+from voxcap.tracking.tracks import MAX_PEOPLE
 
 _NOT_THEM = 0.05  # a score, now and of late, below which the voxels are not taken for the person
 _RECENT_FRAMES = 5
+_SAME_SIZE = 0.1  # the most that the forests' guess at one person's size varies by, as a share
 
 
 class RawPerson(NamedTuple):
+    time_s: float
     query: ForestQuery
     hypothesis: PoseHypothesis
     joints_m: np.ndarray
     confidence: np.ndarray
-    sighting: Sighting
     recent_score: float
+
+    @property
+    def centre_m(self) -> np.ndarray:
+        return self.hypothesis.labels.points_m.mean(axis=0)
 
 
 class RawPeople:
-    def __init__(self, segmenter: Segmenter) -> None:
-        self.present: dict[int, RawPerson] = {}
-        self._segmenter, self._identities, self._schedule = segmenter, Identities(), SearchSchedule()
+    """The people who are `present`, by number. With no body to know them by, only a short gap keeps a number."""
 
-    def update(self, frame: Frame) -> dict[int, RawPerson]:
-        before, self.present = self.present, {}
+    def __init__(self) -> None:
+        self.present: dict[int, RawPerson] = {}
+        self.nearest_miss: Verdict | None = None
+        self._lost: dict[int, RawPerson] = {}
+        self._count = 0
+        self._schedule = SearchSchedule()
+
+    @property
+    def joints_m(self) -> list[np.ndarray]:
+        return [person.joints_m for person in self.present.values()]
+
+    def update(self, frame: Frame) -> None:
+        """Follow everyone into this frame, and look for anyone else."""
+        self._follow(frame)
+        segments = frame.segments(self.joints_m, remember=True)
+        search = Search(frame, segments, (), raw=True)
+        due = self._schedule.due(segments, frame.time_s)
+        for group in segments.unclaimed:
+            frame.segmenter.remember_clutter(segments.cells[group])
+        for found in (each for group in due for each in search.people_in(group)):
+            person = _measured(found.query, found.hypothesis, frame.time_s, found.hypothesis.score)
+            if len(self.present) < MAX_PEOPLE and self._is_apart(person):
+                self.present[self._number_for(person)] = person
+                frame.segmenter.forget_clutter(found.cells)
+        if due:
+            self.nearest_miss = max(self.nearest_miss or search.nearest_miss, search.nearest_miss)
+        self.present = dict(sorted(self.present.items()))
+
+    def close(self) -> None:
+        """There is no thread to end."""
+
+    def _follow(self, frame: Frame) -> None:
+        before = self.present
         queries = {
             number: frame.query(last.joints_m, [other.joints_m for other in before.values() if other is not last])
             for number, last in before.items()
         }
         results = in_parallel(lambda number: _followed(before[number], queries[number], frame.time_s), before)
+        self.present = {}
+        self._lost = {
+            number: last
+            for number, last in self._lost.items()
+            if is_within_reach(0.0, frame.time_s - last.time_s)  # they could still be resumed
+        }
         for number, person in zip(before, results, strict=True):
             if person and self._is_apart(person):
                 self.present[number] = person
             else:
-                self._identities.leave(number, before[number].sighting)
-        segments = frame.segments([person.joints_m for person in self.present.values()])
-        search = Search(frame, segments, (), raw=True)
-        due = self._schedule.due(segments, frame.time_s)
-        for group in segments.unclaimed:
-            self._segmenter.remember_clutter(segments.cells[group])
-        for found in (each for group in due for each in search.people_in(group)):
-            person = _measured(found.query, found.hypothesis, frame.time_s, found.hypothesis.score)
-            if len(self.present) < MAX_PEOPLE and self._is_apart(person):
-                self.present[self._identities.enter(person.sighting)] = person
-                self._segmenter.forget_clutter(found.cells)
-        self.present = dict(sorted(self.present.items()))
-        return self.present
+                self._lost[number] = before[number]
 
-    def hypotheses(self, _: Frame) -> Iterator[tuple[int, ForestQuery, PoseHypothesis]]:
-        return ((number, person.query, person.hypothesis) for number, person in self.present.items())
+    def _number_for(self, person: RawPerson) -> int:
+        distances_m = {
+            number: float(np.linalg.norm(person.centre_m - last.centre_m)) for number, last in self._lost.items()
+        }
+        for number in sorted(distances_m, key=distances_m.__getitem__):
+            last = self._lost[number]
+            is_alike = abs(person.hypothesis.size / last.hypothesis.size - 1) < _SAME_SIZE
+            if is_alike and is_within_reach(distances_m[number], person.time_s - last.time_s):
+                del self._lost[number]
+                return number
+        self._count += 1
+        return self._count - 1
 
     def _is_apart(self, person: RawPerson) -> bool:
-        return not any(is_one_trunk(person.joints_m, other.joints_m) for other in self.present.values())
+        return not any(is_one_trunk(person.joints_m, other_m) for other_m in self.joints_m)
 
 
 def _followed(last: RawPerson, query: ForestQuery | None, time_s: float) -> RawPerson | None:
@@ -77,7 +114,5 @@ def _followed(last: RawPerson, query: ForestQuery | None, time_s: float) -> RawP
 
 
 def _measured(query: ForestQuery, hypothesis: PoseHypothesis, time_s: float, recent_score: float) -> RawPerson:
-    labels = hypothesis.labels
-    sighting = Sighting(time_s, labels.points_m.mean(axis=0), hypothesis.size, query.litres)
-    joints_m, confidence = part_centres(labels.points_m, labels.probabilities)
-    return RawPerson(query, hypothesis, joints_m, confidence, sighting, recent_score)
+    joints_m, confidence = part_centres(hypothesis.labels.points_m, hypothesis.labels.probabilities)
+    return RawPerson(time_s, query, hypothesis, joints_m, confidence, recent_score)

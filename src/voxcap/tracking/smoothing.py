@@ -6,6 +6,7 @@ on a stair all come through, and nothing is assumed about the floor.
 
 from collections.abc import Sequence
 from math import radians
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from voxcap.body.kinematics import BONE_COUNT, LONG_AXES, Pose
 from voxcap.body.personal import PersonalBody
 from voxcap.motion import joints as j
 from voxcap.motion.skeleton import Skeleton
+from voxcap.tracking.fit.follower import FRAME_S
 from voxcap.tracking.fit.inverse_kinematics import fit_joints
-from voxcap.tracking.fit.pose_fit import Springs, Targets
-from voxcap.tracking.follower import Measurement
+from voxcap.tracking.fit.pose_fit import MotionPrior, Targets
 
 LOOK_AHEAD_S = 0.3
 _FEET = [j.LEFT_ANKLE, j.LEFT_FOOT, j.RIGHT_ANKLE, j.RIGHT_FOOT]
@@ -24,7 +25,6 @@ _FOOT_WEIGHTS = np.array([0.001, 0.003] * 2) ** -2  # how closely the legs are m
 _FOOT_JITTER = 1.0  # times the distance of the depth points from the body
 _FOOT_SPREAD_S = 0.15
 _LEAST_GAIN, _LEAST_FOOT_GAIN = 0.35, 0.08  # of a live filter, for a move well within the jitter
-_FRAME_S = 1 / 30
 _LEAST_WEIGHT = 0.02
 
 
@@ -41,6 +41,21 @@ _JITTER = _by_value(radians(0.8), radians(2), radians(0.8), radians(4), 0.002)  
 _STIFFNESS = _by_value(radians(2), radians(2), radians(0.5), radians(1), 0.004) ** -2
 
 
+class Measurement(NamedTuple):
+    """One person in one frame, before smoothing.
+
+    Attributes:
+        overturns_s: None if the pose was carried on from the last frame. If it jumped, the time since when the
+            earlier ones are known to be wrong.
+    """
+
+    time_s: float
+    pose: Pose
+    joints_m: np.ndarray
+    confidence: np.ndarray
+    overturns_s: float | None = None
+
+
 class CausalSmoother:
     """Smooths moves the size of the jitter, and follows larger ones at once."""
 
@@ -48,10 +63,10 @@ class CausalSmoother:
         self._time_s, self._pose, self._feet_m = first.time_s, first.pose, first.joints_m[_FEET]
 
     def update(self, body: PersonalBody, measurement: Measurement, tight_m: float) -> Pose:
-        frames, self._time_s = (measurement.time_s - self._time_s) / _FRAME_S, measurement.time_s
+        frames, self._time_s = (measurement.time_s - self._time_s) / FRAME_S, measurement.time_s
         step = measurement.pose.step_from(self._pose)
         gain = _gain(step / _JITTER, _LEAST_GAIN, frames)
-        self._pose = measurement.pose if measurement.is_fresh else self._pose.stepped(gain * step)
+        self._pose = self._pose.stepped(gain * step) if measurement.overturns_s is None else measurement.pose
         moves_m = measurement.joints_m[_FEET] - self._feet_m
         sizes = np.linalg.norm(moves_m, axis=1, keepdims=True) / (_FOOT_JITTER * tight_m)
         self._feet_m = self._feet_m + _gain(sizes, _LEAST_FOOT_GAIN, frames) * moves_m
@@ -99,10 +114,14 @@ def parabola_at_zero(times: np.ndarray, values: np.ndarray, weights: np.ndarray)
     return (weights * (1 + by_slope * along + by_bend * bent) * values).sum(axis=0)
 
 
-def skeleton_of(number: int, frame: int, body: PersonalBody, pose: Pose, measurement: Measurement) -> Skeleton:
+def skeleton_of(
+    number: int, name: str | None, frame: int, body: PersonalBody, pose: Pose, measurement: Measurement
+) -> Skeleton:
+    """The public form of a measurement, in its smoothed `pose`."""
     bones = body.bones(pose)
     return Skeleton(
         person=number,
+        name=name,
         frame=frame,
         time_s=measurement.time_s,
         positions_m=bones.joints_m,
@@ -120,4 +139,4 @@ def _gain(sizes: np.ndarray, least: float, frames: float) -> np.ndarray:
 def _with_feet_at(body: PersonalBody, pose: Pose, feet_m: np.ndarray) -> Pose:
     goals_m, weights = np.zeros((len(j.JOINTS), 3)), np.zeros(len(j.JOINTS))
     goals_m[_FEET], weights[_FEET] = feet_m, _FOOT_WEIGHTS
-    return fit_joints(body, pose, Targets(goals_m, weights), 2, Springs(pose, _STIFFNESS))
+    return fit_joints(body, pose, Targets(goals_m, weights), 2, MotionPrior(pose, _STIFFNESS))

@@ -1,24 +1,34 @@
 """Depth frames in, skeletons out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from voxcap.body.subject import Subject, check_distinct
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.capture.takes.take import Take
-from voxcap.errors import about
+from voxcap.errors import VoxcapError, about, log
+from voxcap.files import StrPath
 from voxcap.fusion.volume import RigError
 from voxcap.motion.skeleton import Skeleton
+from voxcap.pose.forest_query import ForestQuery
+from voxcap.pose.hypothesis import PoseHypothesis
 from voxcap.pose.model import Model, load_model
-from voxcap.tracking.frame import Frame, FrameStream
-from voxcap.tracking.look_ahead import LookAhead
-from voxcap.tracking.people import People
-from voxcap.tracking.person import Person
+from voxcap.tracking.frame import Frame
+from voxcap.tracking.frame_stream import FrameStream
+from voxcap.tracking.loop import FrameLoop
+from voxcap.tracking.numbering import Numbering
+from voxcap.tracking.offline.passes import OnProgress, TakeTracking
 from voxcap.tracking.raw import RawPeople
+from voxcap.tracking.rescue.proposals import hypothesis_for
 from voxcap.tracking.smoothing import CausalSmoother, skeleton_of
+from voxcap.tracking.track import Track
+from voxcap.tracking.tracks import Tracks
 from voxcap.tracking.warm_up import warm_up
 
 
@@ -34,13 +44,16 @@ class LabelledVoxels:
 class Tracker:
     """Tracks the people that one rig sees, from the past alone. Feed it frames in order of time.
 
+    Call `close` when done, or use it in a `with` statement.
+
     Args:
         background: for each sensor's name, depth images of the empty room, as `Take.background` gives them. They are
             optional, but make furniture harmless.
-        model: from `load_model`; the shipped one by default.
+        model: from `load_model`, or its file; the shipped one by default.
         raw: use the forests and mean shift alone, frame by frame, with no body fit or smoothing.
         search_in_background: look for newcomers on another thread, so that no frame waits for that. They then appear
             a few frames late, and the output depends on timing. This is for live sensors.
+        subjects: from `read_subject`. Whoever has such a body is given its bones and its name, within a second.
     """
 
     def __init__(
@@ -48,14 +61,18 @@ class Tracker:
         rig: Rig,
         *,
         background: Mapping[str, Sequence[np.ndarray]] | None = None,
-        model: Model | None = None,
+        model: Model | StrPath | None = None,
         raw: bool = False,
         search_in_background: bool = False,
+        subjects: Sequence[Subject] = (),
     ) -> None:
-        self._stream = FrameStream(rig, background, model or load_model())
-        segmenter = self._stream.segmenter
-        self._people = RawPeople(segmenter) if raw else People(segmenter, search_in_background)
-        self._smoothers: dict[Person, CausalSmoother] = {}
+        _check_subjects(subjects, raw)
+        stream = FrameStream(rig, background, _loaded(model))
+        people = RawPeople() if raw else Tracks(search_in_background)
+        self._loop: FrameLoop[RawPeople | Tracks] = FrameLoop(stream, people)
+        self._numbering = Numbering(subjects)
+        self._smoothers: dict[Track, CausalSmoother] = {}
+        self._joints_m: dict[int, np.ndarray] = {}  # of the people last reported, before smoothing
 
     def update(self, frames: FrameSet) -> list[Skeleton]:
         """The people in the next frame, in order of their numbers, with joints (20, 3) in metres.
@@ -63,81 +80,137 @@ class Tracker:
         Args:
             frames: no earlier than the last, with a (height, width) uint16 image for any of the rig's sensors.
         """
-        if (frame := self._stream.next(frames)) is None:
+        frame = self._loop.step(frames)
+        people = self._loop.people
+        if frame is None:
             return []
-        if isinstance(self._people, RawPeople):
-            skeletons = [
-                Skeleton(
-                    person=number,
-                    frame=frame.number,
-                    time_s=frame.time_s,
-                    positions_m=each.joints_m,
-                    confidence=each.confidence,
-                )
-                for number, each in self._people.update(frame).items()
-            ]
-        else:
-            skeletons = self._smoothed(self._people, frame)
-        self._stream.check_sensors([skeleton.positions_m for skeleton in skeletons])
-        return skeletons
+        return _raw_skeletons(people, frame) if isinstance(people, RawPeople) else self._smoothed(people, frame)
 
     def labelled_voxels(self, dense: bool = False) -> list[LabelledVoxels]:
         """The last frame's people as voxels with body parts: a sample, or with `dense` all, which is far slower."""
-        labelled, frame = [], self._stream.last_for_display()
-        for number, query, hypothesis in self._people.hypotheses(frame) if frame else ():
-            points_m, parts = hypothesis.labels.points_m, hypothesis.labels.probabilities.argmax(axis=1)
+        labelled = []
+        for number, query, hypothesis in self._hypotheses():
+            points_m = hypothesis.labels.points_m
+            parts = hypothesis.labels.probabilities.argmax(axis=1)
             if dense:
                 voxels = query.body.voxels()
-                points_m, parts = (
-                    query.body.centres_m(voxels),
-                    query.parts_of(hypothesis.probe, hypothesis.roots, voxels),
-                )
+                points_m = query.body.centres_m(voxels)
+                parts = query.parts_of(hypothesis.probe, hypothesis.roots, voxels)
             labelled.append(LabelledVoxels(number, points_m, parts))
         return labelled
 
+    def why_nobody(self) -> str:
+        """A sentence on why nobody has been found, for when that is so."""
+        return self._loop.why_nobody()
+
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first live frames are not late."""
-        warm_up(self._stream.model)
+        warm_up(self._loop.stream.model)
 
-    def _smoothed(self, people: People, frame: Frame) -> list[Skeleton]:
-        skeletons, smoothers = [], {}
-        for number, measurement in people.update(frame).items():
-            person = people.present[number]
-            smoothers[person] = self._smoothers.get(person) or CausalSmoother(measurement)
-            pose = smoothers[person].update(person.body, measurement, person.tight_m)
-            skeletons.append(skeleton_of(number, frame.number, person.body, pose, measurement))
-        self._smoothers = smoothers
+    def close(self) -> None:
+        """End the thread that searches in the background. No more frames can be given."""
+        self._loop.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _smoothed(self, tracks: Tracks, frame: Frame) -> list[Skeleton]:
+        reported = self._numbering.update(tracks.live)
+        self._smoothers = {track: self._smoothers.get(track) or CausalSmoother(track.last) for _, track in reported}
+        self._joints_m = {person.number: track.last.joints_m for person, track in reported}
+        skeletons = []
+        for person, track in reported:
+            pose = self._smoothers[track].update(track.body, track.last, track.tight_m)
+            skeletons.append(skeleton_of(person.number, person.name, frame.number, track.body, pose, track.last))
         return skeletons
+
+    def _hypotheses(self) -> Iterator[tuple[int, ForestQuery, PoseHypothesis]]:
+        """What the forests make of each person in the last frame. Asking changes nothing."""
+        frame = self._loop.stream.last
+        if frame is None:
+            return
+        if isinstance(people := self._loop.people, RawPeople):
+            yield from ((number, person.query, person.hypothesis) for number, person in people.present.items())
+        for number, joints_m in self._joints_m.items():
+            if query := frame.query(joints_m, [each for each in self._joints_m.values() if each is not joints_m]):
+                yield number, query, hypothesis_for(query, joints_m)
+
+
+def track_take(
+    take: Take,
+    *,
+    model: Model | StrPath | None = None,
+    raw: bool = False,
+    subjects: Sequence[Subject] = (),
+    on_progress: OnProgress | None = None,
+) -> Iterator[list[Skeleton]]:
+    """The people in each frame of a take, in turn. The same take always gives the same result.
+
+    Unless it is `raw`, the take is read twice before the first frame is given: to learn each person's body, and to
+    fit it. If an error or Ctrl-C interrupts that, the frames so far are given, and then it is raised.
+
+    Args:
+        take: from `open_take`.
+        model, raw, subjects: as for `Tracker`.
+        on_progress: called with the name of a stage, the frames that it has done, and how many it has to do.
+    """
+    _check_subjects(subjects, raw)
+    on_progress = on_progress or no_progress
+    stream = stream_for(take, model)
+    if not raw:
+        with closing(TakeTracking(take, FrameLoop(stream, Tracks(in_background=False)), on_progress)) as tracking:
+            yield from tracking.skeletons(subjects)
+        return
+    loop = FrameLoop(stream, RawPeople())
+    is_anyone_found = False
+    for done, frames in enumerate(take, 1):
+        frame = loop.step(frames)
+        is_anyone_found |= bool(loop.people.present)
+        yield _raw_skeletons(loop.people, frame) if frame else []
+        on_progress("tracking", done, len(take))
+    if not is_anyone_found:
+        log.warning("Nobody was found in %s. %s", take.folder, loop.why_nobody())
 
 
 def tracker_for(take: Take, model: Model | None, raw: bool = False) -> Tracker:
+    """A tracker for a take's rig and empty room."""
     require_calibrated(take.rig, take.folder)
     with about(take.folder, kind=RigError):
         return Tracker(take.rig, background=take.background(), model=model, raw=raw)
 
 
-def track_take(take: Take, *, model: Model | None = None, raw: bool = False) -> Iterator[list[Skeleton]]:
-    """The people in each frame of a take, in turn. The same take always gives the same result.
-
-    Args:
-        take: from `open_take`.
-        model: from `load_model`; the shipped one by default.
-        raw: as for `Tracker`. Otherwise it looks three seconds ahead, for smoother joints and better first frames.
-    """
-    if raw:
-        yield from map(tracker_for(take, model, raw).update, take)
-        return
+def stream_for(take: Take, model: Model | StrPath | None) -> FrameStream:
+    """A stream for a take's rig and empty room."""
     require_calibrated(take.rig, take.folder)
     with about(take.folder, kind=RigError):
-        stream = FrameStream(take.rig, take.background(), model or load_model())
-    people, look_ahead = People(stream.segmenter, in_background=False), LookAhead()
-    try:
-        for frames in take:
-            frame = stream.next(frames)
-            measured = people.update(frame) if frame else {}
-            stream.check_sensors([measurement.joints_m for measurement in measured.values()])
-            yield from look_ahead.push(frame.observation if frame else None, people.present, measured)
-    except KeyboardInterrupt:
-        yield from look_ahead.flush()
-        raise
-    yield from look_ahead.flush()
+        return FrameStream(take.rig, take.background(), _loaded(model))
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    """An `on_progress` that shows nothing."""
+
+
+def _loaded(model: Model | StrPath | None) -> Model:
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def _check_subjects(subjects: Sequence[Subject], raw: bool) -> None:
+    if subjects and raw:
+        raise VoxcapError("Raw tracking fits no body, so it cannot use a subject. Leave out one or the other.")
+    check_distinct(subjects)
+
+
+def _raw_skeletons(people: RawPeople, frame: Frame) -> list[Skeleton]:
+    return [
+        Skeleton(
+            person=number,
+            frame=frame.number,
+            time_s=frame.time_s,
+            positions_m=person.joints_m,
+            confidence=person.confidence,
+        )
+        for number, person in people.present.items()
+    ]

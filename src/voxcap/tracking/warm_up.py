@@ -5,7 +5,6 @@ import numpy as np
 
 from voxcap.body.armature import turn
 from voxcap.body.shape import standard_body
-from voxcap.body.topology import smoothed, topology
 from voxcap.calibration.depth.agreement import disagreeing_sensor
 from voxcap.calibration.rig import Rig
 from voxcap.calibration.sensor import Sensor
@@ -13,13 +12,17 @@ from voxcap.capture.frames import FrameSet
 from voxcap.pose.model import Model
 from voxcap.pose.orientation import find_orientation
 from voxcap.pose.proposals import part_centres
-from voxcap.tracking.evidence import evidence_for
+from voxcap.tracking.detect.first_fit import first_fits
+from voxcap.tracking.detect.schedule import SearchSchedule
+from voxcap.tracking.detect.verdict import fit_features, forest_features, scene_features
+from voxcap.tracking.fit.evidence import evidence_for
+from voxcap.tracking.fit.follower import FRAME_S
 from voxcap.tracking.fit.pose_fit import TIGHT_AT_FIRST_M
-from voxcap.tracking.frame import FrameStream
-from voxcap.tracking.person import Person
-from voxcap.tracking.proposed_poses import Proposals, settled, started
-from voxcap.tracking.search_schedule import SearchSchedule
+from voxcap.tracking.frame_stream import FrameStream
+from voxcap.tracking.identities import unlikeness
+from voxcap.tracking.rescue.proposals import Proposals
 from voxcap.tracking.smoothing import CausalSmoother
+from voxcap.tracking.track import Track
 
 _SIDE_PX, _WALL_MM = 128, 6000
 
@@ -49,9 +52,11 @@ def warm_up(model: Model) -> None:
     hypothesis = find_orientation(query)
     part_centres(hypothesis.labels.points_m, hypothesis.labels.probabilities)
     if hypothesis.weights.any():
-        proposals = Proposals(hypothesis, query.body)
-        learner, fit = started(proposals, evidence_for(frame.observation, joints_m, TIGHT_AT_FIRST_M))
-        smoothed(np.zeros((len(mesh.vertices_m), 2)), topology().neighbours, topology().starts, 1)
-        person = Person(*settled(proposals, learner, fit), -0.03, is_confirmed=False)
-        person.follow(frame, person.fit(frame.observation, []), [])
-        CausalSmoother(person.last).update(person.body, person.last, person.tight_m)
+        evidence = evidence_for(frame.observation, joints_m, TIGHT_AT_FIRST_M)
+        rivals = first_fits(query, Proposals(hypothesis, query.body), evidence, -FRAME_S, lambda: True)
+        features = scene_features(frame.views, False) | forest_features(hypothesis)
+        track = Track(rivals, features | fit_features(rivals.leader.follower, None))
+        track.fit(frame.observation, [])
+        track.review(frame, [], may_check=True)
+        unlikeness(track.leader.learner, track.leader.learner)
+        CausalSmoother(track.last).update(track.body, track.last, track.tight_m)

@@ -19,7 +19,7 @@ from voxcap.fusion.foreground import Foreground
 from voxcap.simulation import studio
 from voxcap.simulation.board_takes import write_person_take
 from voxcap.simulation.takes import Scene, SimulatedTake
-from voxcap.tracking.sensor_watch import SensorWatch
+from voxcap.tracking.rig.sensor_watch import SensorWatch
 
 TRUE = small_ring(3, 5)
 FRAMES = 10

@@ -16,7 +16,7 @@ from voxcap.motion import joints as j
 from voxcap.pose.body_frame import bone_lengths
 from voxcap.simulation.render import Surface
 from voxcap.simulation.studio import Studio
-from voxcap.tracking.evidence import evidence_for, within
+from voxcap.tracking.fit.evidence import evidence_for, within
 from voxcap.tracking.fit import matching, shape_fit, solver
 from voxcap.tracking.fit.observation import FLATNESS, observe
 from voxcap.tracking.fit.pose_fit import FROM_AFAR, Fit, fit_pose
@@ -109,11 +109,11 @@ def test_the_pose_system_matches_finite_differences():
 def test_the_gaps_change_with_pose_and_shape_as_their_jacobian_says():
     pose, mesh, rng = standing((50, 10)), topology(), np.random.default_rng(3)
     fit = Fit(BODY.posed(pose), evidence_of(BODY, pose), None)
-    vertices, gaps = fit.pairs
+    vertices, residuals = fit.pairs
     rows = shape_fit._jacobian(
         fit.posed.vertices,
         vertices,
-        gaps,
+        residuals,
         mesh.bones,
         mesh.weights,
         shape_model().by_point,
@@ -123,7 +123,7 @@ def test_the_gaps_change_with_pose_and_shape_as_their_jacobian_says():
     pose_step, shape_step = rng.normal(0, 0.003, POSE_VALUES), rng.normal(0, 0.05 * shape_model().spreads)
     changed = PersonalBody(BODY.values + shape_step, BODY.detail_m)
     changed.figure.__dict__["tpose_from_rest"] = BODY.figure.tpose_from_rest
-    moved_m = ((changed.posed(pose.stepped(pose_step)).vertices - fit.posed.vertices)[vertices, :3] * gaps[:, :3]).sum(
+    moved_m = ((changed.posed(pose.stepped(pose_step)).vertices - fit.posed.vertices)[vertices, :3] * residuals[:, :3]).sum(
         1
     )
     assert (np.concatenate([pose_step, shape_step, [0]]) @ rows - moved_m).std() < 0.05 * moved_m.std()
@@ -131,15 +131,15 @@ def test_the_gaps_change_with_pose_and_shape_as_their_jacobian_says():
     np.testing.assert_allclose(products, rows.astype(float) @ rows.T, rtol=1e-3, atol=1e-3)
 
     sums = solver.no_measurements()
-    solver.add_surface_gaps(
+    solver.add_surface_residuals(
         sums,
         pose.pelvis_m,
         fit.posed.vertices,
         mesh.bones,
         mesh.weights,
         vertices,
-        gaps,
-        np.ones(len(gaps), np.float32),
+        residuals,
+        np.ones(len(residuals), np.float32),
     )
     gradient = solver.pose_system(sums, fit.posed.bones.axes, fit.posed.bones.landmarks_m)[1]
     assert np.corrcoef(gradient, products[:POSE_VALUES, -1])[0, 1] > 0.99

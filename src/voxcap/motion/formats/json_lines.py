@@ -21,6 +21,8 @@ def encode_frame(time_s: float, frame: int, skeletons: Sequence[Skeleton]) -> st
     for skeleton in skeletons:
         joints = np.column_stack([skeleton.positions_m, np.nan_to_num(skeleton.confidence)])
         person = {"person": int(skeleton.person), "joints": _by_name(joints)}
+        if skeleton.name is not None:
+            person["name"] = skeleton.name
         if skeleton.world_from_bone is not None:
             person["bones"] = _by_name(to_quaternions(skeleton.world_from_bone))
         people.append(person)
@@ -80,4 +82,5 @@ def _decode(record: dict[str, Any], person: dict[str, Any]) -> Skeleton:
         positions_m=joints[:, :3],
         confidence=np.nan_to_num(joints[:, 3]),
         world_from_bone=from_quaternions(_by_index(person["bones"])) if "bones" in person else None,
+        name=None if person.get("name") is None else str(person["name"]),
     )

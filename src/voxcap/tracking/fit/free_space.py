@@ -16,6 +16,7 @@ _LONE_DISSENT, _LONE_DISSENT_SHARE = 1.5, 0.15  # times the next sensor's patche
 _HAND_SLACK_M = (0.01, 0.02)  # of a palm and of fingers, which sensors lose and the mesh cannot spread or close
 _OUTLINE_CELLS = 0.5  # an outline may lie this far beyond the last sample inside it
 _LEAST_FACING = 0.2  # a cosine: beyond it a sensor cannot be expected to have read the patch
+_HIDDEN_BEHIND_M = 0.08  # a reading this far in front of a patch is of something else, not of a poor fit
 _INSET_M = 0.006  # outlines are ragged, so a patch is tested a little under the skin
 _steps = np.mgrid[-_SEARCH_CELLS : _SEARCH_CELLS + 1, -_SEARCH_CELLS : _SEARCH_CELLS + 1].reshape(2, -1).T
 _SPIRAL = np.ascontiguousarray(
@@ -27,10 +28,14 @@ class Visibility(NamedTuple):
     """For each patch of the mesh.
 
     Attributes:
-        is_seen: some sensor that it faces read a foreground surface where it is.
+        is_in_view: it faces some sensor, and lies in that sensor's image.
+        is_exposed: such a sensor also has a reading there, and nothing in the way.
+        is_seen: that reading is of a foreground surface where the patch is.
         escapes_m: (P, 3) the shortest way out of the space that a sensor saw through, or of the floor; else zero.
     """
 
+    is_in_view: np.ndarray
+    is_exposed: np.ndarray
     is_seen: np.ndarray
     escapes_m: np.ndarray
 
@@ -63,8 +68,11 @@ def _look(
     tolerance_m: float,
     slack_m: np.ndarray,
     spiral: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    is_seen, at = np.zeros(len(centres), np.bool_), np.empty(3)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    is_in_view = np.zeros(len(centres), np.bool_)
+    is_exposed = np.zeros(len(centres), np.bool_)
+    is_seen = np.zeros(len(centres), np.bool_)
+    at = np.empty(3)
     ways_m, counts = np.zeros((len(layouts), len(centres), 4)), np.zeros(len(layouts))
     for sensor in range(len(layouts)):
         start, rows, columns, stride = layouts[sensor]
@@ -90,7 +98,11 @@ def _look(
             for corner in range(4):
                 reading = np.int64(grid[int(v) + (corner >> 1), int(u) + (corner & 1)])
                 off_mm = min(off_mm, abs(reading - 1000 * (z - _INSET_M)))
-            is_seen[patch] |= facing > _LEAST_FACING * z and off_mm < 1000 * tolerance_m
+            if facing > _LEAST_FACING * z:
+                is_on_surface = off_mm < 1000 * tolerance_m
+                is_in_view[patch] = True
+                is_exposed[patch] |= is_on_surface or nearest_mm / 1000 > z - _HIDDEN_BEHIND_M
+                is_seen[patch] |= is_on_surface
             if nearest_mm / 1000 > z + tolerance_m:
                 right_m, down_m, back_m = _way_out(grid, u, v, z, z * stride / lens[0], tolerance_m, spiral)
                 ways_m[sensor, patch, 3] = np.sqrt(right_m**2 + down_m**2 + back_m**2)
@@ -111,7 +123,7 @@ def _look(
                 worst_m = ways_m[sensor, patch, 3] - slack_m[patch]
                 for a in range(3):
                     escapes_m[patch, a] = ways_m[sensor, patch, a] * worst_m / ways_m[sensor, patch, 3]
-    return is_seen, escapes_m
+    return is_in_view, is_exposed, is_seen, escapes_m
 
 
 @kernel

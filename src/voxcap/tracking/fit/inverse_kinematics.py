@@ -9,15 +9,15 @@ from voxcap.body.personal import PersonalBody, PosedBody
 from voxcap.motion import joints as j
 from voxcap.motion.bones import bone_rotations
 from voxcap.tracking.fit import solver
-from voxcap.tracking.fit.pose_fit import Springs, Targets, stepped
+from voxcap.tracking.fit.pose_fit import MotionPrior, Targets, stepped
 
 _RIGID = 1e8  # a stiffness
 
 
-def fit_joints(body: PersonalBody, pose: Pose, targets: Targets, steps: int, springs: Springs | None = None) -> Pose:
-    """Inverse kinematics. With no `springs`, the usual angles settle what the targets leave open."""
+def fit_joints(body: PersonalBody, pose: Pose, targets: Targets, steps: int, prior: MotionPrior | None = None) -> Pose:
+    """Inverse kinematics. With no `prior`, the usual angles settle what the targets leave open."""
     for _ in range(steps):
-        pose = stepped(pose, body.bones(pose), solver.no_measurements(), springs, targets, float(springs is None))
+        pose = stepped(pose, body.bones(pose), solver.no_measurements(), prior, targets, float(prior is None))
     return pose
 
 
@@ -39,7 +39,9 @@ def limbs_through(body: PersonalBody, posed: PosedBody, bones: list[int], target
     angles_rad[bones], stiffness[bones] = angles_of(arm.local_rotations(world)).clip(LOWEST_RAD, HIGHEST_RAD)[bones], 0
     pose = pose._replace(angles_rad=angles_rad)
     for _ in range(3):
-        pose = stepped(pose, body.bones(pose), solver.no_measurements(), Springs(pose, stiffness.ravel()), targets, 1.0)
+        pose = stepped(
+            pose, body.bones(pose), solver.no_measurements(), MotionPrior(pose, stiffness.ravel()), targets, 1.0
+        )
     return pose
 
 

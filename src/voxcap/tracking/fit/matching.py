@@ -22,12 +22,12 @@ class Pairs(NamedTuple):
 
     Attributes:
         vertices: the nearest in position and normal.
-        gaps: (N, 5) float32: the unit direction in which the vertex is off the point, and how far in metres; then the
+        residuals: (N, 5) float32: the unit direction in which the vertex is off the point, and how far in metres; then the
             cosine between their normals.
     """
 
     vertices: np.ndarray
-    gaps: np.ndarray
+    residuals: np.ndarray
 
 
 def pair(points: np.ndarray, vertices: np.ndarray, start: np.ndarray | None = None) -> Pairs:
@@ -70,7 +70,7 @@ def _walk(
     points: np.ndarray, vertices: np.ndarray, neighbours: np.ndarray, starts: np.ndarray, nearest: np.ndarray
 ) -> np.ndarray:
     f = np.float32
-    gaps, scale = np.empty((len(points), 5), f), f(2 * NORMAL_LENGTH_M**2)
+    residuals, scale = np.empty((len(points), 5), f), f(2 * NORMAL_LENGTH_M**2)
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         a, b, c = scale * points[i, 3], scale * points[i, 4], scale * points[i, 5]
@@ -98,18 +98,18 @@ def _walk(
         if beyond > 0:
             dx, dy, dz = out * nx + beyond * dx, out * ny + beyond * dy, out * nz + beyond * dz
             out = np.sqrt(dx * dx + dy * dy + dz * dz + f(1e-12))
-            gaps[i, 0], gaps[i, 1], gaps[i, 2] = dx / out, dy / out, dz / out
+            residuals[i, 0], residuals[i, 1], residuals[i, 2] = dx / out, dy / out, dz / out
         else:
-            gaps[i, 0], gaps[i, 1], gaps[i, 2] = nx, ny, nz
-        gaps[i, 3], gaps[i, 4] = out, nx * points[i, 3] + ny * points[i, 4] + nz * points[i, 5]
-    return gaps
+            residuals[i, 0], residuals[i, 1], residuals[i, 2] = nx, ny, nz
+        residuals[i, 3], residuals[i, 4] = out, nx * points[i, 3] + ny * points[i, 4] + nz * points[i, 5]
+    return residuals
 
 
 @kernel
 def pair_weights(
     points: np.ndarray,
     vertices: np.ndarray,
-    gaps: np.ndarray,
+    residuals: np.ndarray,
     patches: np.ndarray,
     trust: np.ndarray,
     clearness: np.ndarray,
@@ -121,15 +121,15 @@ def pair_weights(
 
     `trust` and `roundness` go by vertex, and `clearness` by patch. A flat point cannot lie on a round part.
     """
-    closest_m, weights = np.full(PATCH_COUNT, loose_m), np.empty(len(gaps), np.float32)
-    for i in range(len(gaps)):
+    closest_m, weights = np.full(PATCH_COUNT, loose_m), np.empty(len(residuals), np.float32)
+    for i in range(len(residuals)):
         patch = patches[vertices[i]]
-        closest_m[patch] = min(closest_m[patch], abs(gaps[i, 3]) + NORMAL_LENGTH_M / 2 * (1 - gaps[i, 4]))
-    for i in range(len(gaps)):
+        closest_m[patch] = min(closest_m[patch], abs(residuals[i, 3]) + NORMAL_LENGTH_M / 2 * (1 - residuals[i, 4]))
+    for i in range(len(residuals)):
         v = vertices[i]
         scale_m = min(tight_m + 2 * closest_m[patches[v]], loose_m)
         allowed = trust[v] * clearness[patches[v]] * (1 - points[i, FLATNESS] * roundness[v])
-        weights[i] = allowed * min(max(2 * gaps[i, 4], 0.0), 1.0) / (1 + (gaps[i, 3] / scale_m) ** 2) ** 2
+        weights[i] = allowed * min(max(2 * residuals[i, 4], 0.0), 1.0) / (1 + (residuals[i, 3] / scale_m) ** 2) ** 2
     return weights
 
 
@@ -137,16 +137,16 @@ def pair_weights(
 def pair_misfits(
     points: np.ndarray,
     vertices: np.ndarray,
-    gaps: np.ndarray,
+    residuals: np.ndarray,
     hairiness: np.ndarray,
     roundness: np.ndarray,
     scale_m: float,
 ) -> np.ndarray:
     """(N,) from 0 for a point on the body to 1 for one that it does not explain."""
-    misfits = np.empty(len(gaps), np.float32)
-    for i in range(len(gaps)):
-        misfit = 1 - min(max(gaps[i, 4] / _ALIGNED, 0.0), 1.0) / (1 + (gaps[i, 3] / scale_m) ** 2)
-        if hairiness[vertices[i]] > 0.5 and -_THICKEST_HAIR_M < gaps[i, 3] < 0:
+    misfits = np.empty(len(residuals), np.float32)
+    for i in range(len(residuals)):
+        misfit = 1 - min(max(residuals[i, 4] / _ALIGNED, 0.0), 1.0) / (1 + (residuals[i, 3] / scale_m) ** 2)
+        if hairiness[vertices[i]] > 0.5 and -_THICKEST_HAIR_M < residuals[i, 3] < 0:
             misfit = min(misfit, _HAIR_MISFIT)
         misfits[i] = max(misfit, points[i, FLATNESS] * roundness[vertices[i]])
     return misfits

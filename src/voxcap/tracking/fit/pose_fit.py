@@ -23,8 +23,6 @@ _COARSE_REACH_M, _COARSE_STRIDE = 0.04, 3  # a step that reaches further than th
 _FREE_SPACE_SPREAD_M = 0.014
 _FREE_SPACE_SCALE_M = 0.06  # deeper in free space than this, a patch is no guide to where it belongs
 _CALIBRATION_M = 0.012  # how far two sensors may disagree on one surface
-_POINTS_PER_PATCH = 3.5  # a patch in free space costs as much as this many unexplained points
-_POINTS_PER_SQUARE = 0.25  # and one spread of the pose's prior, squared, as much as this
 _MISFIT_SCALE = 1.5  # times the tight scale
 TIGHT_AT_FIRST_M = 0.015
 _TIGHT_RANGE_M, _TIGHT_PER_MEDIAN, _NEAR_TIGHTS = (0.01, 0.03), 2.0, 3.0
@@ -39,7 +37,7 @@ _THINGS_SHARE, _LEAST_CLEARNESS, _LEAST_TRUNK_CLEARNESS = 0.03, 0.005, 0.4
 _IS_TRUNK = np.isin(np.arange(len(arm.BONES)), (arm.LUMBAR, arm.THORAX, arm.CHEST))
 _ALL_CLEAR = np.ones(PATCH_COUNT)
 _JOINT_CARRIERS = arm.LANDMARK_BONES[arm.JOINT_LANDMARKS]
-_NO_SPRINGS = np.zeros(POSE_VALUES)
+_NO_PRIOR = np.zeros(POSE_VALUES)
 
 # For each step, the furthest that a point pulls from, in metres.
 FROM_AFAR = (0.1, 0.08, 0.06, 0.05, 0.042, 0.03, 0.025)
@@ -65,7 +63,7 @@ class Evidence(NamedTuple):
         return bool(abs(self.grids.delays_s).max() > _UNEVEN_S)
 
 
-class Springs(NamedTuple):
+class MotionPrior(NamedTuple):
     """A pose that the fit is drawn to, with a stiffness (69,) for each value."""
 
     pose: Pose
@@ -110,15 +108,15 @@ class Fit:
     @cached_property
     def clearness(self) -> np.ndarray:
         """(P,) near 0 for a patch with many unexplained points round it, as under a skirt or against a wheel."""
-        patches, gaps_m = topology().patches[self.pairs.vertices], self.pairs.gaps[:, 3]
-        is_near = (abs(gaps_m) < _CLUTTER_REACH_M) * (1 - shape_model().hairiness[self.pairs.vertices])
+        patches, residuals_m = topology().patches[self.pairs.vertices], self.pairs.residuals[:, 3]
+        is_near = (abs(residuals_m) < _CLUTTER_REACH_M) * (1 - shape_model().hairiness[self.pairs.vertices])
         is_near *= 1 - self.evidence.points[:, FLATNESS]  # those are known for what they are
-        is_stray = self.misfits * is_near * np.minimum(abs(gaps_m) / _OWN_SURFACE_M, 1)
+        is_stray = self.misfits * is_near * np.minimum(abs(residuals_m) / _OWN_SURFACE_M, 1)
         sums = np.array([np.bincount(patches, each, PATCH_COUNT) for each in (is_stray, is_near)], np.float32)
         misfits, counts = np.einsum("ik,pk->ip", sums, patch_neighbourhoods())
         misfits = misfits / (counts + 1)
         excess = np.maximum(misfits - np.partition(misfits, PATCH_COUNT // 2)[PATCH_COUNT // 2], 0)
-        is_alone = (abs(gaps_m) > _CLUTTER_REACH_M).sum() < _THINGS_SHARE * len(gaps_m)
+        is_alone = (abs(residuals_m) > _CLUTTER_REACH_M).sum() < _THINGS_SHARE * len(residuals_m)
         is_trunk = _IS_TRUNK[topology().bones[topology().centres, 0]]
         least = np.where(is_trunk & is_alone, _LEAST_TRUNK_CLEARNESS, _LEAST_CLEARNESS)
         return least + (1 - least) / (1 + (excess / _CLUTTERED) ** 2) ** 2
@@ -130,15 +128,20 @@ class Fit:
         return squares / (squares + _FREE_SPACE_SPREAD_M**2)
 
     @cached_property
-    def cost(self) -> float:
-        """In unexplained points. Only fits to the same evidence can be compared."""
-        matrix, gradient = np.zeros((POSE_VALUES, POSE_VALUES)), np.zeros(POSE_VALUES)
-        prior = solver.add_pose_prior(matrix, gradient, self.posed.pose.angles_rad, 1.0)
-        return float(self.misfits.sum() + _POINTS_PER_PATCH * self.intrusions.sum() + _POINTS_PER_SQUARE * prior)
+    def pose_oddness(self) -> float:
+        """The sum of squares, in spreads, of the angles' distances from their usual values and beyond their limits."""
+        matrix = np.zeros((POSE_VALUES, POSE_VALUES))
+        return solver.add_pose_prior(matrix, np.zeros(POSE_VALUES), self.posed.pose.angles_rad, 1.0)
 
-    def cost_counting(self, counts: np.ndarray) -> float:
-        """With each point counting only as much as `counts` (N,) says."""
-        return self.cost - float(((1 - counts) * self.misfits).sum())
+    @cached_property
+    def joints_m(self) -> np.ndarray:
+        """(20, 3)"""
+        return self.posed.bones.joints_m
+
+    @property
+    def above_floor_m(self) -> float:
+        """The height of the body's lowest point."""
+        return float(self.posed.vertices[:, 2].min()) - self.evidence.grids.floor_m
 
     @property
     def point_clearness(self) -> np.ndarray:
@@ -147,8 +150,8 @@ class Fit:
     @property
     def tightness_m(self) -> float:
         """What `Evidence.tight_m` should be, going by this fit."""
-        gaps_m = abs(self.pairs.gaps[:, 3])
-        near_m = gaps_m[gaps_m < _NEAR_TIGHTS * self.evidence.tight_m]
+        residuals_m = abs(self.pairs.residuals[:, 3])
+        near_m = residuals_m[residuals_m < _NEAR_TIGHTS * self.evidence.tight_m]
         return (
             float(np.clip(_TIGHT_PER_MEDIAN * np.median(near_m), *_TIGHT_RANGE_M)) if len(near_m) else TIGHT_AT_FIRST_M
         )
@@ -162,23 +165,23 @@ class Fit:
         )
 
     def free_space_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Vertices, gaps and weights as for the points, of the patches that are in free space."""
-        return _escapes_as_gaps(self.visibility.escapes_m, topology().centres)
+        """Vertices, residuals and weights as for the points, of the patches that are in free space."""
+        return _escapes_as_residuals(self.visibility.escapes_m, topology().centres)
 
 
 @kernel
-def _escapes_as_gaps(escapes_m: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _escapes_as_residuals(escapes_m: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     vertices, count = np.empty_like(centres), 0
-    gaps, weights = np.zeros((len(centres), 5), np.float32), np.empty(len(centres), np.float32)
+    residuals, weights = np.zeros((len(centres), 5), np.float32), np.empty(len(centres), np.float32)
     for patch in range(len(centres)):
-        gap_m = np.sqrt(escapes_m[patch, 0] ** 2 + escapes_m[patch, 1] ** 2 + escapes_m[patch, 2] ** 2)
-        if gap_m > 0:
+        residual_m = np.sqrt(escapes_m[patch, 0] ** 2 + escapes_m[patch, 1] ** 2 + escapes_m[patch, 2] ** 2)
+        if residual_m > 0:
             for axis in range(3):
-                gaps[count, axis] = escapes_m[patch, axis] / gap_m
-            vertices[count], gaps[count, 3] = centres[patch], -gap_m
-            weights[count] = _FREE_SPACE_SPREAD_M**-2 / (1 + (gap_m / _FREE_SPACE_SCALE_M) ** 2) ** 2
+                residuals[count, axis] = escapes_m[patch, axis] / residual_m
+            vertices[count], residuals[count, 3] = centres[patch], -residual_m
+            weights[count] = _FREE_SPACE_SPREAD_M**-2 / (1 + (residual_m / _FREE_SPACE_SCALE_M) ** 2) ** 2
             count += 1
-    return vertices[:count], gaps[:count], weights[:count]
+    return vertices[:count], residuals[:count], weights[:count]
 
 
 @cache
@@ -196,7 +199,7 @@ def fit_pose(
     pose: Pose,
     evidence: Evidence,
     reaches_m: Sequence[float],
-    springs: Springs | None = None,
+    prior: MotionPrior | None = None,
     targets: Targets | None = None,
     velocities_m_s: np.ndarray | None = None,
 ) -> Fit:
@@ -210,19 +213,19 @@ def fit_pose(
         )
         weights = fit.weights(reach_m, hair_trust) * np.float32(_COARSE_STRIDE if is_coarse else 1)
         for rows in ((*fit.pairs, weights), fit.free_space_rows()):
-            solver.add_surface_gaps(sums, pose.pelvis_m, posed.vertices, mesh.bones, mesh.weights, *rows)
-        pose = stepped(pose, posed.bones, sums, springs, targets, 1.0)
+            solver.add_surface_residuals(sums, pose.pelvis_m, posed.vertices, mesh.bones, mesh.weights, *rows)
+        pose = stepped(pose, posed.bones, sums, prior, targets, 1.0)
         start = None if is_coarse else fit.pairs.vertices  # after a long step a point may belong to another limb
     return Fit(body.posed(pose), evidence, velocities_m_s, start)
 
 
 def stepped(
-    pose: Pose, bones: Bones, sums: np.ndarray, springs: Springs | None, targets: Targets | None, usual_share: float
+    pose: Pose, bones: Bones, sums: np.ndarray, prior: MotionPrior | None, targets: Targets | None, usual_share: float
 ) -> Pose:
     """One step, by the measurements in `sums` and the rest. `usual_share` weighs the pull to usual angles."""
     if targets:
         solver.add_targets(sums, pose.pelvis_m, bones.joints_m, _JOINT_CARRIERS, *targets)
     matrix, gradient = solver.pose_system(sums, bones.axes, bones.landmarks_m)
     solver.add_pose_prior(matrix, gradient, pose.angles_rad, usual_share)
-    held = (springs.stiffness, pose.step_from(springs.pose)) if springs else (_NO_SPRINGS, _NO_SPRINGS)
+    held = (prior.stiffness, pose.step_from(prior.pose)) if prior else (_NO_PRIOR, _NO_PRIOR)
     return pose.stepped(solver.damped_step(matrix, gradient, *held))

@@ -20,24 +20,24 @@ def no_measurements() -> np.ndarray:
 
 
 @kernel
-def add_surface_gaps(
+def add_surface_residuals(
     sums: np.ndarray,
     pelvis_m: np.ndarray,
     surface: np.ndarray,
     bones: np.ndarray,
     skin_weights: np.ndarray,
     vertices: np.ndarray,
-    gaps: np.ndarray,
+    residuals: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Each of `vertices` is `gaps[i, 3]` too far along `gaps[i, :3]`. It counts for the two bones that move it most."""
+    """Each of `vertices` is `residuals[i, 3]` too far along `residuals[i, :3]`. It counts for the two bones that move it most."""
     for i in range(len(vertices)):
         if weights[i] == 0:
             continue
         v = vertices[i]
         x, y, z = surface[v, 0] - pelvis_m[0], surface[v, 1] - pelvis_m[1], surface[v, 2] - pelvis_m[2]
-        nx, ny, nz = np.float64(gaps[i, 0]), np.float64(gaps[i, 1]), np.float64(gaps[i, 2])
-        row = (y * nz - z * ny, z * nx - x * nz, x * ny - y * nx, nx, ny, nz, np.float64(gaps[i, 3]), 0.0)
+        nx, ny, nz = np.float64(residuals[i, 0]), np.float64(residuals[i, 1]), np.float64(residuals[i, 2])
+        row = (y * nz - z * ny, z * nx - x * nz, x * ny - y * nx, nx, ny, nz, np.float64(residuals[i, 3]), 0.0)
         share = weights[i] / (skin_weights[v, 0] + skin_weights[v, 1])
         for k in range(2):
             if skin_weights[v, k] > 0:
@@ -129,7 +129,7 @@ def add_pose_prior(matrix: np.ndarray, gradient: np.ndarray, angles_rad: np.ndar
 
 @kernel
 def damped_step(matrix: np.ndarray, gradient: np.ndarray, stiffness: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """The step (69,), with each value also held by a spring of this stiffness to where it is `offsets` away from."""
+    """The step (69,), with each value also held by a prior of this stiffness to where it is `offsets` away from."""
     right = np.empty((1, POSE_VALUES))
     for value in range(POSE_VALUES):
         matrix[value, value] += _DAMPING[value] + stiffness[value]

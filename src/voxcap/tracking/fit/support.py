@@ -11,7 +11,9 @@ from voxcap.body.topology import PATCH_COUNT, topology
 from voxcap.motion import joints as j
 from voxcap.tracking.fit.pose_fit import Fit
 
-DOUBTFUL = 0.6  # a confidence
+DOUBTFUL = 0.6  # a strength
+_LOST_SEEN = 0.08  # a body with less of its skin seen than this is not there
+_LOST_INTRUDING = 0.3  # nor is one with more of it in free space
 _REACH_M = 0.12  # a joint is judged by the skin of its own bones about this near it
 _EXPLAINED = 0.5  # a misfit
 # Shares of that skin. One sensor alone sees about a third of a limb that is right.
@@ -30,35 +32,51 @@ _SURER_THAN_PARENT = 1.25  # a factor: a hand that lies on something is no proof
 
 
 class Support(NamedTuple):
-    """For each of the 20 joints, the shares of the skin round it that were seen, and that were seen through; and its
-    mean `Fit.clearness`."""
+    """Shares (20,) of the skin round each joint.
 
+    Attributes:
+        in_view, exposed, seen: as in `Visibility`. Skin is seen only if it also explains a point.
+        intruding: it lies where a sensor saw through.
+        clearness: its mean `Fit.clearness`.
+    """
+
+    in_view: np.ndarray
+    exposed: np.ndarray
     seen: np.ndarray
     intruding: np.ndarray
     clearness: np.ndarray
 
     @property
-    def confidence(self) -> np.ndarray:
+    def is_lost(self) -> bool:
+        return bool(self.seen.mean() < _LOST_SEEN or self.intruding.mean() > _LOST_INTRUDING)
+
+    @property
+    def quality(self) -> float:
+        """From 0 to 1, how much this frame can teach of the body's shape."""
+        return float(self.strength.mean() * self.seen.mean()) ** 2
+
+    @property
+    def strength(self) -> np.ndarray:
+        """(20,) from 0 for a joint that this frame does nothing to bear out, to 1. It is not a probability."""
         seen = (self.seen - _SEEN_BY_CHANCE) / (_SEEN_ENOUGH - _SEEN_BY_CHANCE)
         clear = (_INTRUDING_TOO_MUCH - self.intruding) / (_INTRUDING_TOO_MUCH - _INTRUDING_BY_CHANCE)
-        confidence = (
+        strength = (
             seen.clip(0, 1) * clear.clip(0, 1) * (0.8 + 0.2 * self.seen) * np.minimum(self.clearness / _CLEAR_ENOUGH, 1)
         )
         for joint, above, below in _BETWEEN:
-            confidence[joint] = max(confidence[joint], _BETWEEN_SHARE * min(confidence[above], confidence[below].max()))
-        return np.minimum(confidence, _SURER_THAN_PARENT * np.where(_IS_OUTER, confidence[j.PARENTS], 1))
+            strength[joint] = max(strength[joint], _BETWEEN_SHARE * min(strength[above], strength[below].max()))
+        return np.minimum(strength, _SURER_THAN_PARENT * np.where(_IS_OUTER, strength[j.PARENTS], 1))
 
 
 _IS_OUTER = np.array([name.endswith(("wrist", "hand", "foot")) for name in j.JOINTS])
 
 
 def support_of(fit: Fit) -> Support:
+    """How well a fit's own evidence bears out each of its joints."""
     explained = topology().patches[fit.pairs.vertices[fit.misfits < _EXPLAINED]]
     seen = fit.visibility.is_seen & (np.bincount(explained, minlength=PATCH_COUNT) > 0)
-    return Support(
-        (_joint_patches() * seen).sum(axis=1),
-        *((_joint_patches() * each).sum(axis=1) for each in (fit.intrusions, fit.clearness)),
-    )
+    by_patch = [fit.visibility.is_in_view, fit.visibility.is_exposed, seen, fit.intrusions, fit.clearness]
+    return Support(*np.einsum("kp,jp->kj", np.array(by_patch), _joint_patches()))
 
 
 @cache

@@ -14,7 +14,8 @@ _ENDS, _MOST_POINTS, _LEAST_POINTS = 30, 150, 15
 
 def arm_through_strays(fit: Fit, shoulder: int) -> np.ndarray | None:
     """The fit's joints (20, 3) with this shoulder's arm laid through the most stray points; None if there are few."""
-    joints_m, points = fit.posed.bones.joints_m, fit.evidence.points
+    joints_m = fit.joints_m.copy()
+    points = fit.evidence.points
     lengths_m = np.linalg.norm(np.diff(joints_m[shoulder : shoulder + 4], axis=0), axis=1)
     strays = points[(fit.misfits > _UNEXPLAINED) & (points[:, FLATNESS] == 0)]
     inside_m = strays[:, :3] - _ARM_RADIUS_M * strays[:, 3:6] - joints_m[shoulder]  # on an arm's axis, from its root

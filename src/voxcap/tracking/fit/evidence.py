@@ -30,10 +30,14 @@ def evidence_for(
 ) -> Evidence:
     """The points near these joints, less those that lie on other people, unless they lie better on this one.
 
-    `others` and `own` are bodies as `patch_centres` gives them.
+    Args:
+        joints_m: (20, 3), or several skeletons one after another, whose fits can then be compared.
+        others, own: bodies as `patch_centres` gives them.
     """
     points = observation.points[within(observation.points, joints_m, _REACH_M)]
-    points = thinned(points, np.column_stack([joints_m[_EXTREMITIES], _EXTREMITY_RADII_M]), POINT_COUNT)
+    extremities_m = joints_m.reshape(-1, len(j.JOINTS), 3)[:, _EXTREMITIES].reshape(-1, 3)
+    balls = np.column_stack([extremities_m, np.resize(_EXTREMITY_RADII_M, len(extremities_m))])
+    points = thinned(points, balls, POINT_COUNT)
     low_m, high_m = joints_m.min(axis=0) - _REACH_M, joints_m.max(axis=0) + _REACH_M
     for centres in others:
         if ((centres[:, :3] > low_m) & (centres[:, :3] < high_m)).all(axis=1).any():

@@ -43,11 +43,11 @@ class SearchSchedule:
         due = sorted(due, key=lambda each: each[:2])[:most]
         for is_still, _, thing, group in due:  # each is taken to hold nobody, until it is no longer there
             thing.cell_count = len(group)
-            thing.still.failed(time_s)
+            thing.still.wait(time_s)
             if is_still:
                 thing.moving.reset()
             else:
-                thing.moving.failed(time_s)
+                thing.moving.wait(time_s)
         return [group for *_, group in due]
 
     def hasten(self) -> None:

@@ -1,0 +1,58 @@
+"""The chance that each fitted joint is within 10 cm of the true one."""
+
+import numpy as np
+from scipy.special import expit
+
+from voxcap.motion import joints as j
+from voxcap.tracking.fit.follower import Follower
+from voxcap.tracking.logistic import Features, shipped
+
+_KINDS = {
+    f"is_{kind}": np.array([name.endswith(endings) for name in j.JOINTS], float)
+    for kind, endings in {
+        "head": ("head",),
+        "elbow": ("elbow",),
+        "hand": ("wrist", "hand"),
+        "knee": ("knee",),
+        "foot": ("ankle", "foot"),
+    }.items()
+}
+_PARENTS = j.PARENTS.clip(0)
+# Each joint's first child, or itself if it has none.
+_CHILDREN = np.array([[*np.flatnonzero(joint == j.PARENTS), joint][0] for joint in range(len(j.JOINTS))])
+
+
+def joint_confidence(follower: Follower, frontness: float, dispute: np.ndarray) -> np.ndarray:
+    """(20,) chances, from the arguments of `joint_features`."""
+    return expit(shipped("joint").log_odds(joint_features(follower, frontness, dispute)))
+
+
+def joint_features(follower: Follower, frontness: float, dispute: np.ndarray) -> Features:
+    """What bears on each joint of the follower's last fit, as arrays (20,) and numbers.
+
+    Args:
+        frontness: as in `PoseHypothesis`, for this pose.
+        dispute: as `Rivals.dispute` gives it.
+    """
+    support = follower.support
+    strength = support.strength
+    intruding = np.sqrt(support.intruding)
+    return _KINDS | {
+        "strength": strength,
+        "parent_strength": strength[_PARENTS],
+        "child_strength": strength[_CHILDREN],
+        "mean_strength": strength.mean(),
+        "recent_strength": np.sqrt(follower.recent_strength),
+        "seen": np.sqrt(support.seen),
+        "mean_seen": support.seen.mean(),
+        "unmatched": support.exposed - support.seen,
+        "mean_unmatched": (support.exposed - support.seen).mean(),
+        "intruding": intruding,
+        "parent_intruding": intruding[_PARENTS],
+        "mean_intruding": intruding.mean(),
+        "clearness": support.clearness,
+        "unexplained_points": follower.fit.misfits.sum() / max(len(follower.fit.misfits), 1),
+        "pose_oddness": np.log1p(follower.fit.pose_oddness),
+        "frontness": frontness,
+        "dispute": dispute,
+    }

@@ -1,0 +1,58 @@
+"""The one frame loop, behind both `Tracker` and `track_take`."""
+
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from voxcap.capture.frames import FrameSet
+from voxcap.errors import VoxcapError
+from voxcap.tracking.detect.verdict import Verdict
+from voxcap.tracking.frame import Frame
+from voxcap.tracking.frame_stream import FrameStream
+
+
+class People(Protocol):
+    """Whoever is in the room: `Tracks`, or `RawPeople`."""
+
+    @property
+    def joints_m(self) -> list[np.ndarray]: ...
+
+    @property
+    def nearest_miss(self) -> Verdict | None: ...
+
+    def update(self, frame: Frame) -> None: ...
+
+    def close(self) -> None: ...
+
+
+AnyPeople = TypeVar("AnyPeople", bound=People, covariant=True)
+
+
+class FrameLoop(Generic[AnyPeople]):
+    """Passes each frame of a `stream` to the `people`, and what they show of the sensors back."""
+
+    def __init__(self, stream: FrameStream, people: AnyPeople) -> None:
+        self.stream = stream
+        self.people = people
+        self._is_closed = False
+
+    def step(self, frames: FrameSet) -> Frame | None:
+        """Bring the people up to the next frame, and return it; None if no sensor has any depth."""
+        if self._is_closed:
+            raise VoxcapError("This tracker has been closed. Make a new one.")
+        frame = self.stream.next(frames)
+        if frame is not None:
+            self.people.update(frame)
+            self.stream.check_sensors(self.people.joints_m)
+        return frame
+
+    def why_nobody(self) -> str:
+        """A sentence on why nobody has been found."""
+        miss = self.people.nearest_miss
+        if miss is None:
+            return "Nothing of a person's size stood out from the room, in the space that the sensors share."
+        return f"What came nearest to a person was refused, because {miss.reason}."
+
+    def close(self) -> None:
+        self._is_closed = True
+        self.people.close()

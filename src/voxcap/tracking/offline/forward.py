@@ -1,0 +1,100 @@
+"""The first pass over a take: who is there when, and what body each of them has."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from voxcap.capture.frames import FrameSet
+from voxcap.tracking.fit.shape_fit import BodyLearner
+from voxcap.tracking.identities import REMEMBERED_PEOPLE, Identity, recognised
+from voxcap.tracking.loop import FrameLoop
+from voxcap.tracking.offline.body_sample import BodySample
+from voxcap.tracking.offline.spool import Entry, Spool
+from voxcap.tracking.track import Track
+from voxcap.tracking.tracks import Tracks
+
+_LEAST_FRAMES = 10  # anyone seen for fewer is a flicker, unless the take is that short
+
+
+@dataclass
+class _Live:
+    key: int
+    frames: int = 0
+    sample: BodySample = field(default_factory=BodySample)
+
+
+@dataclass
+class _Visit:
+    """A confirmed track that has ended."""
+
+    key: int
+    frames: int
+    first_s: float
+    last_s: float
+    learner: BodyLearner
+
+
+class ForwardPass:
+    """Runs the frame loop, and puts every track's poses on the `spool`.
+
+    Attributes:
+        frame_count: how many frames have been tracked.
+    """
+
+    def __init__(self, loop: FrameLoop[Tracks], spool: Spool) -> None:
+        self.frame_count = 0
+        self._loop = loop
+        self._spool = spool
+        self._live: dict[Track, _Live] = {}
+        self._visits: list[_Visit] = []
+        self._keys = 0
+
+    def add(self, frames: FrameSet) -> None:
+        """Track the next frame."""
+        entries = []
+        tracks = self._loop.people
+        for track in tracks.followed if self._loop.step(frames) else ():
+            if track not in self._live:
+                self._live[track] = _Live(self._keys)
+                self._keys += 1
+            live = self._live[track]
+            live.frames += 1
+            live.sample.offer(track)
+            last = track.last
+            overturns_s = np.nan if last.overturns_s is None else last.overturns_s
+            entries.append(
+                Entry(
+                    *(self.frame_count, live.key, last.time_s, last.pose, last.confidence),
+                    *(track.leader.frontness, overturns_s, track.tight_m),
+                )
+            )
+        self._spool.push(entries)
+        self.frame_count += 1
+        for track in [track for track in self._live if track not in tracks.live]:
+            self._end(track)
+
+    def people(self) -> dict[int, Identity]:
+        """End the pass. Returns the person of each track that was one, by its key, numbered in order of appearance."""
+        for track in list(self._live):
+            self._end(track)
+        people: dict[int, Identity] = {}
+        left_s: dict[Identity, float] = {}  # those seen last come last
+        for visit in sorted(self._visits, key=lambda visit: visit.key):
+            if visit.frames < min(_LEAST_FRAMES, self.frame_count / 2):
+                continue
+            absent = [person for person, time_s in left_s.items() if time_s < visit.first_s]
+            if person := recognised(visit.learner, absent[-REMEMBERED_PEOPLE:]):
+                person.learner.absorb(visit.learner)
+                del left_s[person]
+            else:
+                person = Identity(len(left_s), visit.learner)
+            people[visit.key] = person
+            left_s[person] = visit.last_s
+        return people
+
+    def _end(self, track: Track) -> None:
+        live = self._live[track]
+        if track.was_confirmed:
+            learner = live.sample.learned(track)
+            self._visits.append(_Visit(live.key, live.frames, track.born_s, track.last.time_s, learner))
+        del self._live[track]

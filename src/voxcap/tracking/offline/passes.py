@@ -1,0 +1,147 @@
+"""Tracking a whole take: forwards to learn the bodies, backwards with them fixed, and forwards to smooth."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from itertools import chain, groupby
+
+from voxcap.body.subject import Subject
+from voxcap.capture.takes.take import Take
+from voxcap.errors import log
+from voxcap.motion.skeleton import Skeleton
+from voxcap.tracking.identities import Identity, give_subjects
+from voxcap.tracking.loop import FrameLoop
+from voxcap.tracking.offline.backward import BackwardPass
+from voxcap.tracking.offline.forward import ForwardPass
+from voxcap.tracking.offline.rereading import BackwardReader
+from voxcap.tracking.offline.spool import Entry, Spool
+from voxcap.tracking.smoothing import LOOK_AHEAD_S, Measurement, skeleton_of, smoothed_both_ways
+from voxcap.tracking.tracks import Tracks
+
+OnProgress = Callable[[str, int, int], None]
+_NEIGHBOURS = 10  # frames on each side that smoothing may use
+
+
+class TakeTracking:
+    """One take's passes. Whatever interrupts one is kept as `failure`, and the frames so far are still finished.
+
+    Args:
+        on_progress: called with a pass's name, the frames that it has done, and how many it has to do.
+    """
+
+    def __init__(self, take: Take, loop: FrameLoop[Tracks], on_progress: OnProgress) -> None:
+        self.failure: BaseException | None = None
+        self._take = take
+        self._loop = loop
+        self._on_progress = on_progress
+        self._first = Spool()
+        self._second = Spool()
+        self._frame_count = 0
+        self._by_track: dict[int, Identity] = {}
+
+    def find_people(self) -> list[Identity]:
+        """The first pass. Returns everyone, in order of their numbers."""
+        forward = ForwardPass(self._loop, self._first)
+        try:
+            for frames in self._take:
+                forward.add(frames)
+                self._on_progress("finding people", forward.frame_count, len(self._take))
+        except (Exception, KeyboardInterrupt) as failure:
+            self.failure = failure
+        self._frame_count = forward.frame_count
+        self._by_track = forward.people()
+        return list(dict.fromkeys(self._by_track.values()))
+
+    def skeletons(self, subjects: Sequence[Subject]) -> Iterator[list[Skeleton]]:
+        """Run every pass, and yield each frame's people. Then raise the failure, if there was one."""
+        people = self.find_people()
+        give_subjects(people, subjects)
+        if self.failure is None:
+            self._warn(people, subjects)
+        by_number = {person.number: person for person in people}
+        self._refit(by_number)
+        done = 0
+        while done < self._frame_count:
+            try:
+                for skeletons in _smoothed(self._second.last_first(), by_number, range(done, self._frame_count)):
+                    done += 1
+                    yield skeletons
+            except KeyboardInterrupt as failure:  # the rest takes little time, unlike all that led to it
+                if isinstance(self.failure, KeyboardInterrupt):
+                    raise
+                self.failure = failure
+        if self.failure:
+            raise self.failure
+
+    def close(self) -> None:
+        self._loop.close()
+        self._first.close()
+        self._second.close()
+
+    def _warn(self, people: list[Identity], subjects: Sequence[Subject]) -> None:
+        if not people:
+            log.warning("Nobody was found in %s. %s", self._take.folder, self._loop.why_nobody())
+        names = {person.name for person in people}
+        for subject in subjects:
+            if people and subject.name not in names:
+                log.warning(
+                    "Nobody in %s has the body of %s, so that name is not used.", self._take.folder, subject.name
+                )
+
+    def _refit(self, people: Mapping[int, Identity]) -> None:
+        """The second pass. Once it is interrupted, the first pass's poses stand."""
+        backward = BackwardPass({number: person.learner.body for number, person in people.items()})
+        entries = (
+            entry._replace(key=self._by_track[entry.key].number)
+            for entry in self._first.last_first()
+            if entry.key in self._by_track
+        )
+        frames = range(self._frame_count - 1, -1, -1)
+        is_refitting = not isinstance(self.failure, KeyboardInterrupt)
+        with closing(BackwardReader(self._take)) as reader:
+            for frame, own in zip(frames, _by_frame(entries, frames), strict=True):
+                try:
+                    if is_refitting:
+                        self._on_progress("fitting bodies", self._frame_count - frame, self._frame_count)
+                        is_needed = own or backward.is_following
+                        if is_needed and (observation := self._loop.stream.again(frame, reader.read(frame))):
+                            own = backward.step(frame, observation, own)
+                except (Exception, KeyboardInterrupt) as failure:
+                    self.failure = self.failure or failure
+                    is_refitting = False
+                self._second.push(own)
+
+
+def _by_frame(entries: Iterable[Entry], frames: range) -> Iterator[list[Entry]]:
+    """The entries of each of these frames. Both come in the same order, and the entries may start earlier."""
+    groups = groupby(entries, lambda entry: entry.frame)
+    waiting = ((frame, list(group)) for frame, group in groups if frame in frames)
+    upcoming = next(waiting, None)
+    for frame in frames:
+        if upcoming and upcoming[0] == frame:
+            yield upcoming[1]
+            upcoming = next(waiting, None)
+        else:
+            yield []
+
+
+def _smoothed(entries: Iterable[Entry], people: Mapping[int, Identity], frames: range) -> Iterator[list[Skeleton]]:
+    """The skeletons of each of these frames, from entries in order of time."""
+
+    def measured(entry: Entry) -> tuple[Entry, Measurement]:
+        joints_m = people[entry.key].learner.body.bones(entry.pose).joints_m
+        return entry, Measurement(entry.time_s, entry.pose, joints_m, entry.confidence)
+
+    window: deque[dict[int, tuple[Entry, Measurement]]] = deque([{}] * _NEIGHBOURS, maxlen=2 * _NEIGHBOURS + 1)
+    for own in chain(_by_frame(entries, frames), [[]] * _NEIGHBOURS):
+        window.append({entry.key: measured(entry) for entry in own})
+        if len(window) < 2 * _NEIGHBOURS + 1:
+            continue
+        skeletons = []
+        for number, (entry, now) in sorted(window[_NEIGHBOURS].items()):
+            person = people[number]
+            nearby = [each[number][1] for each in window if number in each]
+            nearby = [each for each in nearby if abs(each.time_s - now.time_s) <= LOOK_AHEAD_S]
+            pose = smoothed_both_ways(person.learner.body, now, nearby, entry.tight_m)
+            skeletons.append(skeleton_of(number, person.name, entry.frame, person.learner.body, pose, now))
+        yield skeletons

@@ -1,0 +1,3 @@
+"""Other ways to fit the same depth, and the one rule that chooses between them."""
+
+__all__: list[str] = []

@@ -1,0 +1,208 @@
+"""One person's life in the tracker, from the first detection until they have gone."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+
+from voxcap.body.personal import PersonalBody
+from voxcap.motion import joints as j
+from voxcap.tracking.back_off import BackOff
+from voxcap.tracking.confidence import joint_confidence
+from voxcap.tracking.detect import verdict
+from voxcap.tracking.detect.verdict import CONFIRMED, REFUTED, Features
+from voxcap.tracking.fit.evidence import patch_centres
+from voxcap.tracking.fit.follower import Follower
+from voxcap.tracking.fit.observation import Observation
+from voxcap.tracking.fit.pose_fit import FROM_AFAR, TIGHT_AT_FIRST_M, Fit, fit_pose
+from voxcap.tracking.fit.shape_fit import BodyLearner
+from voxcap.tracking.frame import Frame
+from voxcap.tracking.learning import LearningSchedule
+from voxcap.tracking.rescue.checks import Checks
+from voxcap.tracking.rescue.comparison import advantage
+from voxcap.tracking.rescue.parts import differing_parts
+from voxcap.tracking.rescue.rivals import Estimate, Rivals
+from voxcap.tracking.smoothing import Measurement
+
+_COASTING_S = 2.0  # how long someone who was lost is expected back nearby
+_TENTATIVE_S = 1.0  # how long something is followed in the hope that it proves to be a person
+_NEARBY_M = 0.5  # a lost person is expected this near, and further by `_WALKING_M_S`
+_WALKING_M_S = 1.5
+_VERDICT_MEMORY_S = 0.5
+_SURE = 0.9  # a mean confidence below which someone is searched for afresh
+_SEARCH_WAITS_S = (0.3, 5.0)
+
+
+def is_within_reach(distance_m: float, elapsed_s: float) -> bool:
+    """Whether someone who was lost this long ago is still expected back, and could have come this far."""
+    return elapsed_s <= _COASTING_S and distance_m <= _NEARBY_M + _WALKING_M_S * elapsed_s
+
+
+class State(Enum):
+    TENTATIVE = auto()  # followed, but not reported until the verdict is in its favour
+    CONFIRMED = auto()
+    COASTING = auto()  # lost a moment ago; it keeps its body, and is not reported
+    ENDED = auto()
+
+
+class Track:
+    """Someone who is followed from frame to frame. Only its own methods change it.
+
+    Args:
+        rivals, features: of the detection that starts it.
+
+    Attributes:
+        verdict: on the mean of the recent frames' features.
+        last: the last frame in which it was seen.
+        tight_m: as in `Evidence`.
+        was_confirmed: it is or has been reported.
+    """
+
+    def __init__(self, rivals: Rivals, features: Features) -> None:
+        self.state = State.TENTATIVE
+        self.was_confirmed = False
+        self.tight_m = TIGHT_AT_FIRST_M
+        self.features = dict(features)
+        self._rivals = rivals
+        self.born_s = rivals.leader.follower.time_s
+        self._checks = Checks(self.born_s)
+        self._learning = LearningSchedule(self.born_s)
+        self._searches = BackOff(*_SEARCH_WAITS_S)
+        self._searches.wait(self.born_s)
+        self._frames = 1
+        self._judge()
+        self._measure(overturns_s=self.born_s)
+
+    @property
+    def leader(self) -> Estimate:
+        return self._rivals.leader
+
+    @property
+    def body(self) -> PersonalBody:
+        return self.leader.body
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The patch centres of the last fit."""
+        return patch_centres(self.leader.fit.posed)
+
+    @property
+    def is_followed(self) -> bool:
+        return self.state in (State.TENTATIVE, State.CONFIRMED)
+
+    def predicted_centres(self, time_s: float) -> np.ndarray:
+        return patch_centres(self.body.posed(self.leader.follower.predicted(time_s)))
+
+    def fit(self, observation: Observation, neighbours: Sequence[np.ndarray]) -> None:
+        """Carry the pose on into a new frame, keeping off the neighbours, who come as patch centres."""
+        self._rivals.advance(observation, self.tight_m, neighbours)
+
+    def review(self, frame: Frame, neighbours_m: Sequence[np.ndarray], may_check: bool) -> bool:
+        """After `fit`: weigh the rivals, learn, and change state. Returns whether a slow check was made.
+
+        Args:
+            neighbours_m: the other people's joints.
+            may_check: there is time in this frame to ask the forests, or to try other turns of the head.
+        """
+        winner = self._rivals.decide()
+        overturns_s = winner.born_s if winner else None
+        features: Features = {}
+        if is_checked := may_check and self._checks.is_due(self._rivals):
+            carried = self.leader.fit
+            features = self._checks.run(self._rivals, frame, neighbours_m)
+            if overturns_s is None and self.leader.fit is not carried:
+                overturns_s = frame.time_s
+        if self.leader.follower.support.is_lost:
+            self.lose()
+            return is_checked
+        self._frames += 1
+        rate = max(1 / self._frames, -np.expm1((self.last.time_s - frame.time_s) / _VERDICT_MEMORY_S))
+        for name, value in verdict.fit_features(self.leader.follower, frame.earlier).items():
+            self.features[name] += rate * (value - self.features[name])
+        for name, value in features.items():  # checks are few, so each counts for as much as all before it
+            self.features[name] = (self.features[name] + value) / 2
+        self._judge()
+        self._measure(overturns_s)
+        if self._learning.is_due(self.leader):
+            self.tight_m += (self.leader.fit.tightness_m - self.tight_m) / 2
+            self._learning.learn(self._rivals)
+        return is_checked
+
+    def catch_up(self, observation: Observation, neighbours: Sequence[np.ndarray]) -> None:
+        """Follow a new track through a frame that went by while it was being found."""
+        self.fit(observation, neighbours)
+        self._measure(overturns_s=observation.time_s)
+        if self.leader.follower.support.is_lost:
+            self.state = State.ENDED
+
+    def lose(self) -> None:
+        """Coast if it was confirmed, and otherwise end."""
+        self.state = State.COASTING if self.state is State.CONFIRMED else State.ENDED
+
+    def expire(self, time_s: float) -> None:
+        """End if it has coasted for too long."""
+        if self.state is State.COASTING and time_s - self.last.time_s > _COASTING_S:
+            self.state = State.ENDED
+
+    def wants_search(self, time_s: float) -> bool:
+        """Whether it is in enough doubt to be searched for afresh now."""
+        is_sure = self.state is State.CONFIRMED and self.last.confidence.mean() > _SURE
+        return not is_sure and self._searches.is_due(time_s)
+
+    def note_search(self, time_s: float) -> None:
+        self._searches.wait(time_s)
+
+    def challenge(self, found: "Track") -> None:
+        """Take a new detection in the same place as a rival, with this track's own body if that does as well."""
+        rival = found.leader
+        fit = self._with_own_body(rival.fit)
+        if advantage(rival.fit, fit) < 1:
+            rival = Estimate(self.leader.learner, Follower(fit, found.last.time_s), rival.frontness, rival.born_s)
+            if rival.has_trunk_of(self.leader) and not differing_parts(fit.posed, self.leader.fit.posed):
+                return
+        self._rivals.add(rival)
+
+    def likeness(self, found: "Track") -> float:
+        """For a coasting track, the `advantage` of its body over a new detection's; -inf if that is too far away."""
+        distance_m = float(np.linalg.norm(found.last.joints_m[j.PELVIS] - self.last.joints_m[j.PELVIS]))
+        if not is_within_reach(distance_m, found.last.time_s - self.last.time_s):
+            return -np.inf
+        return advantage(self._with_own_body(found.leader.fit), found.leader.fit)
+
+    def resume(self, found: "Track") -> None:
+        """Stop coasting, and go on from a new detection's poses with this track's own body."""
+        estimates = []
+        for each in found._rivals.all:
+            follower = Follower(self._with_own_body(each.fit), found.last.time_s)
+            estimates.append(Estimate(self.leader.learner, follower, each.frontness, each.born_s, each.lead))
+        self._rivals = Rivals(estimates[0], estimates[1:])
+        self._checks = Checks(found.last.time_s)
+        self._searches = found._searches
+        self.features = found.features
+        self.verdict = found.verdict
+        self.state = State.CONFIRMED
+        self._measure(overturns_s=found.last.time_s)
+
+    def adopt(self, learner: BodyLearner) -> None:
+        """Go on with another body: that of whoever this was recognised as."""
+        for each in self._rivals.all:
+            each.learner = learner
+
+    def _with_own_body(self, fit: Fit) -> Fit:
+        return fit_pose(self.body, fit.posed.pose, fit.evidence, FROM_AFAR[1:])
+
+    def _judge(self) -> None:
+        self.verdict = verdict.judge(self.features)
+        age_s = self.leader.follower.time_s - self.born_s
+        if self.verdict.log_odds > CONFIRMED:
+            self.state = State.CONFIRMED
+            self.was_confirmed = True
+        elif self.verdict.log_odds < REFUTED or (self.state is State.TENTATIVE and age_s > _TENTATIVE_S):
+            self.lose()
+
+    def _measure(self, overturns_s: float | None) -> None:
+        leader = self.leader
+        confidence = joint_confidence(leader.follower, leader.frontness, self._rivals.dispute())
+        self.last = Measurement(
+            leader.follower.time_s, leader.fit.posed.pose, leader.fit.joints_m, confidence, overturns_s
+        )
