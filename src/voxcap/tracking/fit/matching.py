@@ -22,8 +22,8 @@ class Pairs(NamedTuple):
 
     Attributes:
         vertices: the nearest in position and normal.
-        residuals: (N, 5) float32: the unit direction in which the vertex is off the point, and how far in metres; then the
-            cosine between their normals.
+        residuals: (N, 5) float32: the unit direction in which the vertex is off the point, and how far in metres;
+            then the cosine between their normals.
     """
 
     vertices: np.ndarray

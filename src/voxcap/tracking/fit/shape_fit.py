@@ -156,7 +156,7 @@ def _jacobian(
     landmarks_m: np.ndarray,
     axes: np.ndarray,
 ) -> np.ndarray:
-    """(69 + S + 1, N) how each residual changes with the pose and the shape; and last the residual, without the detail."""
+    """(69 + S + 1, N) how each residual changes with the pose and the shape; and last itself, without the detail."""
     count, modes = len(detail_m), basis.shape[2]
     # How the shape moves each posed bone, other than through the skin.
     pivots, carried = np.zeros((BONE_COUNT, 3, modes), np.float32), np.zeros((BONE_COUNT, 3, modes), np.float32)

@@ -30,7 +30,10 @@ def add_surface_residuals(
     residuals: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Each of `vertices` is `residuals[i, 3]` too far along `residuals[i, :3]`. It counts for the two bones that move it most."""
+    """Each of `vertices` is `residuals[i, 3]` too far along `residuals[i, :3]`.
+
+    It counts for the two bones that move it most.
+    """
     for i in range(len(vertices)):
         if weights[i] == 0:
             continue
