@@ -24,20 +24,20 @@ import speed_peers
 from voxcap import Tracker, open_take
 from voxcap.fusion.foreground import Foreground
 from voxcap.simulation.takes import Scene, SimulatedTake
-from voxcap.tracking import frame, people, person, tracker
+from voxcap.tracking import frame, tracker
+from voxcap.tracking.detect.search import Search
+from voxcap.tracking.learning import LearningSchedule
+from voxcap.tracking.rescue.checks import Checks
+from voxcap.tracking.track import Track
 
 # No stage calls another, so they add up.
 STAGES = {
     "foreground": [(Foreground, "views")],
     "surface points and normals": [(frame, "observe")],
-    "fitting the pose": [(person.Person, "fit")],
-    "checks and rescues": [
-        (frame.Frame, "query"),
-        (person.Person, "_checked"),
-        (person, "with_best_head"),
-    ],
-    "learning the body": [(person.Person, "_learn")],
-    "finding people": [(people.Search, "people_in")],
+    "fitting the pose": [(Track, "fit")],
+    "checks and rescues": [(Checks, "run")],
+    "learning the body": [(LearningSchedule, "learn")],
+    "finding people": [(Search, "people_in")],
     "smoothing and planting feet": [(tracker.CausalSmoother, "update")],
 }
 

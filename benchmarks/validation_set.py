@@ -33,6 +33,18 @@ SCENES = {
     "hard-straps": {"activity": "stand", "sensors": 3, "straps": True, "dark_floor": True, "foreground": "none"},
     "hard-walls": {"activity": "shuffle", "sensors": 3, "cramped": True, "foreground": "none"},
     "hard-floor": {"postures": ("kneeling", "crawling", "sitting on the floor", "on the side")},
+    "hard-one-sensor": {"activity": "stand", "sensors": 1, "layout": "cluster", "sensor_kind": "stepped"},
+    "hard-one-sensor-room": {
+        "activity": "walk",
+        "sensors": 1,
+        "sensor_kind": "stepped",
+        "furniture": 2,
+        "foreground": "none",
+    },
+    "hard-cluster": {"sensors": 3, "layout": "cluster", "sensor_kind": "stepped"},
+    "hard-bent-double": {"postures": ("bent double",), "sensors": 3, "sensor_kind": "multipath"},
+    "multipath": {"sensor_kind": "multipath"},
+    "minute-visitors": {"activity": "visitors", "layout": "corridor", "sensor_kind": "multipath", "frames": 1800},
 }
 # Added when $VOXCAP_DATA/files/mocap holds the file. The shipped model was trained on none of them.
 RECORDED = {
@@ -44,7 +56,7 @@ RECORDED = {
 
 
 def write_validation_set(folder, first_seed):
-    """Write the takes that `folder` does not hold yet."""
+    """Write the takes that `folder` does not hold yet. Each has a seed of its own, counted from the first."""
     mocap = Path(os.environ.get("VOXCAP_DATA", "")) / "files" / "mocap"
     for index, name in enumerate([*SCENES, *RECORDED]):
         if (folder / name).exists():

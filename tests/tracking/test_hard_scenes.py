@@ -10,7 +10,9 @@ from scipy.spatial.transform import Rotation
 from voxcap import Tracker, open_take, track_take
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import bone_lengths
-from voxcap.tracking import newcomers, people, person, proposed_poses
+from voxcap.tracking.detect import search
+from voxcap.tracking.fit.follower import Follower
+from voxcap.tracking.rescue import checks, parts
 
 ADULT = {"frames": 8, "build": "adult", "outfit": "trousers"}
 WALK = {**ADULT, "frames": 30, "activity": "walk", "seed": 4}
@@ -52,11 +54,11 @@ def test_a_wheel_is_no_second_person():
 
 def test_a_limb_is_mirrored_across_the_body_however_that_is_turned():
     joints_m = np.zeros((20, 3))
-    left, right = proposed_poses.LIMBS[2:]
+    left, right = parts.LEGS
     joints_m[[j.LEFT_HIP, j.RIGHT_HIP], 1] = 0.1, -0.1
     joints_m[right.joints] = (0.4, -0.2, 0), (0.4, -0.15, -0.4), (0.5, -0.15, -0.45)
     turn = Rotation.random(random_state=0)
-    mirrored_m = turn.inv().apply(proposed_poses._mirrored(turn.apply(joints_m), left, right))
+    mirrored_m = turn.inv().apply(parts.mirrored(turn.apply(joints_m), left, right))
     np.testing.assert_allclose(mirrored_m[left.joints], joints_m[right.joints] * (1, -1, 1), atol=1e-9)
 
 
@@ -79,8 +81,8 @@ def test_each_image_is_taken_at_its_own_time():
 
 
 def test_the_forests_rest_while_the_fit_agrees_and_looking_at_voxels_changes_nothing(monkeypatch):
-    expected, calls, checked = tracked(**WALK), [], person.Person._checked
-    monkeypatch.setattr(person.Person, "_checked", lambda *arguments: calls.append(1) or checked(*arguments))
+    expected, calls, checked = tracked(**WALK), [], checks._ask_forests
+    monkeypatch.setattr(checks, "_ask_forests", lambda *arguments: calls.append(1) or checked(*arguments))
     tracker = tracker_for(WALK)
     for (frames, _), ((alone,), _) in zip(shots(**WALK), expected, strict=True):
         (found,) = tracker.update(frames)
@@ -90,27 +92,27 @@ def test_the_forests_rest_while_the_fit_agrees_and_looking_at_voxels_changes_not
 
 
 def test_no_frame_waits_for_a_search_in_the_background(monkeypatch):
-    may_go_on, people_in = threading.Event(), newcomers.Search.people_in
-    monkeypatch.setattr(newcomers.Search, "people_in", lambda *arguments: may_go_on.wait(60) and people_in(*arguments))
+    may_go_on, people_in = threading.Event(), search.Search.people_in
+    monkeypatch.setattr(search.Search, "people_in", lambda *arguments: may_go_on.wait(60) and people_in(*arguments))
     tracker = tracker_for(WALK, search_in_background=True)
     assert not any(tracker.update(frames) for frames, _ in shots(**WALK)[:10])
     may_go_on.set()
-    tracker._people._search.result()
+    tracker._loop.people._detector._running.result()
     frames, (true,) = shots(**WALK)[10]
     (found,) = tracker.update(frames)
     assert found.time_s == true.time_s and errors_m(found, true).max() < 0.1
 
 
 def test_a_search_of_a_first_glimpse_gives_way_to_a_better_view(monkeypatch):
-    may_go_on, search = threading.Event(), None
-    monkeypatch.setattr(newcomers.Search, "people_in", lambda self, _: may_go_on.wait(60) and [])
+    may_go_on, first = threading.Event(), None
+    monkeypatch.setattr(search.Search, "people_in", lambda self, _: may_go_on.wait(60) and [])
     tracker, (whole, _) = tracker_for(WALK, search_in_background=True), shots(**WALK)[0]
     name, empty = next(iter(whole.depth)), simulated(**WALK).shot(0, present=[])[0]
     glimpse = replace(whole, depth=empty.depth | {name: whole.depth[name]})
     for step, frames in enumerate([glimpse, glimpse, whole]):
         tracker.update(replace(frames, time_s=step / 30, image_times_s={}))
-        search = search or tracker._people._newcomer_search
-        assert search.is_outdated == (frames is whole)
+        first = first or tracker._loop.people._detector._search
+        assert first.is_outdated == (frames is whole)
     may_go_on.set()
 
 
@@ -142,24 +144,32 @@ def assert_whole_walk(folder):
 
 
 def test_a_recording_has_the_frames_before_someone_was_recognised(walk_folder, monkeypatch):
-    people_in = newcomers.Search.people_in
+    people_in = search.Search.people_in
     monkeypatch.setattr(
-        newcomers.Search, "people_in", lambda self, group: people_in(self, group) if self._frame.number > 5 else []
+        search.Search, "people_in", lambda self, group: people_in(self, group) if self._frame.number > 5 else []
     )
     assert_whole_walk(walk_folder)
 
 
-def test_a_back_to_front_start_is_mended_from_the_first_frame(walk_folder, monkeypatch):
-    weighed = people._weighed
+def turned_round(fit):
+    pose = fit.posed.pose
+    return parts.refitted(fit, pose._replace(world_from_pelvis=pose.world_from_pelvis @ np.diag([-1.0, -1, 1])))
 
-    def reversed_at_first(newcomer, time_s, known):
-        found = weighed(newcomer, time_s, known)
+
+@pytest.mark.parametrize("has_rival", [True, False])
+def test_a_back_to_front_start_is_mended_from_the_first_frame(walk_folder, monkeypatch, has_rival):
+    first_fits = search.first_fits
+
+    def reversed_at_first(query, proposals, evidence, time_s, is_hurried):
+        rivals = first_fits(query, proposals, evidence, time_s, is_hurried)
         if time_s == shots(**WALK)[0][0].time_s:
-            pose = found.person.last.pose
-            pose.world_from_pelvis[:] = pose.world_from_pelvis @ np.diag([-1.0, -1, 1])
-        return found
+            right = rivals.leader
+            wrong = Follower(turned_round(right.fit), time_s)
+            rivals.leader = replace(right, learner=right.learner.restarted(), follower=wrong)
+            rivals.others = [right] * has_rival
+        return rivals
 
-    monkeypatch.setattr(people, "_weighed", reversed_at_first)
+    monkeypatch.setattr(search, "first_fits", reversed_at_first)
     assert_whole_walk(walk_folder)
 
 

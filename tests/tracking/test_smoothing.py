@@ -4,8 +4,7 @@ from tracking.fit.test_fit import BODY, standing
 
 from voxcap.body.kinematics import POSE_VALUES
 from voxcap.motion.joints import LEFT_ANKLE
-from voxcap.tracking.fit.follower import Measurement
-from voxcap.tracking.smoothing import CausalSmoother, parabola_at_zero, smoothed_both_ways
+from voxcap.tracking.smoothing import CausalSmoother, Measurement, parabola_at_zero, smoothed_both_ways
 
 
 def ankle_path_m(speed_m_s, is_live):
@@ -14,7 +13,7 @@ def ankle_path_m(speed_m_s, is_live):
         step = rng.normal(0, 0.002, POSE_VALUES) * np.repeat([1, 0.5], [POSE_VALUES - 3, 3])
         step[-3] += speed_m_s * frame / 30
         pose = standing().stepped(step)
-        measurements.append(Measurement(frame / 30, pose, BODY.bones(pose).joints_m, np.ones(20), None, None))
+        measurements.append(Measurement(frame / 30, pose, BODY.bones(pose).joints_m, np.ones(20)))
     smoother = CausalSmoother(measurements[0])
     poses = [
         smoother.update(BODY, now, 0.01)

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from voxcap import JOINTS, PARTS, Rig, Tracker, VoxcapError, open_take, read_motion, read_rig, track_take, write_rig
 from voxcap.motion.joints import LEFT_ELBOW, LEFT_HAND, LEFT_SHOULDER, LEFT_WRIST, MIRRORED, RIGHT_WRIST
 from voxcap.pose.body_frame import bone_lengths
-from voxcap.tracking.frame import FrameStream
+from voxcap.tracking.frame_stream import FrameStream
 
 MOVING = {"frames": 40, "seed": 11}
 

@@ -48,6 +48,7 @@ class Scene:
         straps: people wear straps and markers that read as holes.
         layout: one of `LAYOUTS`, for a random rig.
         unsynchronised: each sensor takes its images at its own time.
+        new_furniture: the furniture is brought in after the empty-room frames.
         cramped, dark_floor: as for `Studio`.
     """
 
@@ -70,6 +71,7 @@ class Scene:
     unsynchronised: bool = False
     cramped: bool = False
     dark_floor: bool = False
+    new_furniture: bool = False
 
 
 class SimulatedTake:
@@ -88,8 +90,10 @@ class SimulatedTake:
             away_m = (1.6 if needs_room else 1.1) - vertices_m[:, 0].min()
             vertices_m = (vertices_m + np.array([away_m, 0, 0])) @ turn("z", angle).T + middle_m
             furniture.append(plain_surface((vertices_m, faces)))
+        self._new_furniture = furniture if scene.new_furniture else []
+        fixed = [] if scene.new_furniture else furniture
         self._studio = Studio(
-            rig, scene.sensor_kind, rng, furniture=furniture, cramped=scene.cramped, dark_floor=scene.dark_floor
+            rig, scene.sensor_kind, rng, furniture=fixed, cramped=scene.cramped, dark_floor=scene.dark_floor
         )
         self.rig = self._studio.rig
         self.background = self._studio.empty_room(5, rng) if scene.foreground == "background" else {}
@@ -174,7 +178,7 @@ class SimulatedTake:
         people = [
             Surface(moment.people[i].posed()[0], moment.people[i].figure.faces, self._darkness[i]) for i in present
         ]
-        return people + [plain_surface(thing) for thing in moment.things]
+        return people + self._new_furniture + [plain_surface(thing) for thing in moment.things]
 
     def _in_view(self, joints_m: np.ndarray) -> bool:
         """Whether most joints are within two sensors' images and range."""

@@ -63,7 +63,7 @@ class RawPeople:
                 self.present[self._number_for(person)] = person
                 frame.segmenter.forget_clutter(found.cells)
         if due:
-            self.nearest_miss = max(self.nearest_miss or search.nearest_miss, search.nearest_miss)
+            self.nearest_miss = max(self.nearest_miss or search.best_verdict, search.best_verdict)
         self.present = dict(sorted(self.present.items()))
 
     def close(self) -> None:

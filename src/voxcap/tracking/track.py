@@ -87,6 +87,10 @@ class Track:
         return patch_centres(self.leader.fit.posed)
 
     @property
+    def dispute(self) -> np.ndarray:
+        return self._rivals.dispute()
+
+    @property
     def is_followed(self) -> bool:
         return self.state in (State.TENTATIVE, State.CONFIRMED)
 
@@ -202,7 +206,7 @@ class Track:
 
     def _measure(self, overturns_s: float | None) -> None:
         leader = self.leader
-        confidence = joint_confidence(leader.follower, leader.frontness, self._rivals.dispute())
+        confidence = joint_confidence(leader.follower, leader.frontness, self.dispute)
         self.last = Measurement(
             leader.follower.time_s, leader.fit.posed.pose, leader.fit.joints_m, confidence, overturns_s
         )

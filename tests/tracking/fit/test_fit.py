@@ -16,11 +16,12 @@ from voxcap.motion import joints as j
 from voxcap.pose.body_frame import bone_lengths
 from voxcap.simulation.render import Surface
 from voxcap.simulation.studio import Studio
-from voxcap.tracking.fit.evidence import evidence_for, within
 from voxcap.tracking.fit import matching, shape_fit, solver
+from voxcap.tracking.fit.evidence import evidence_for, within
 from voxcap.tracking.fit.observation import FLATNESS, observe
 from voxcap.tracking.fit.pose_fit import FROM_AFAR, Fit, fit_pose
 from voxcap.tracking.fit.support import support_of
+from voxcap.tracking.rescue.comparison import advantage
 
 BODY = PersonalBody.of_height(1.7)
 
@@ -123,9 +124,9 @@ def test_the_gaps_change_with_pose_and_shape_as_their_jacobian_says():
     pose_step, shape_step = rng.normal(0, 0.003, POSE_VALUES), rng.normal(0, 0.05 * shape_model().spreads)
     changed = PersonalBody(BODY.values + shape_step, BODY.detail_m)
     changed.figure.__dict__["tpose_from_rest"] = BODY.figure.tpose_from_rest
-    moved_m = ((changed.posed(pose.stepped(pose_step)).vertices - fit.posed.vertices)[vertices, :3] * residuals[:, :3]).sum(
-        1
-    )
+    moved_m = (
+        (changed.posed(pose.stepped(pose_step)).vertices - fit.posed.vertices)[vertices, :3] * residuals[:, :3]
+    ).sum(1)
     assert (np.concatenate([pose_step, shape_step, [0]]) @ rows - moved_m).std() < 0.05 * moved_m.std()
     products = shape_fit._normal_equations(rows, np.ones(rows.shape[1], np.float32))
     np.testing.assert_allclose(products, rows.astype(float) @ rows.T, rtol=1e-3, atol=1e-3)
@@ -151,13 +152,13 @@ def test_a_knee_comes_out_at_its_angle_even_bent_backwards(knee_degrees):
     assert np.degrees(fit.posed.pose.angles_rad[arm.SHIN, 0]) == pytest.approx(knee_degrees, abs=2.5)
 
 
-def test_an_arm_where_the_sensors_saw_through_costs_more_and_has_no_confidence():
+def test_an_arm_where_the_sensors_saw_through_costs_more_and_has_no_support():
     evidence, wrong = evidence_of(BODY, standing()), standing()
     wrong.angles_rad[arm.UPPER_ARM] = 0, -0.6, 0
     right, raised = (Fit(BODY.posed(pose), evidence, None) for pose in (standing(), wrong))
-    assert raised.cost > right.cost + 100
-    assert support_of(right).confidence.min() > 0.6
-    assert support_of(raised).confidence[j.LEFT_WRIST] < 0.05 < 0.6 < support_of(raised).confidence[j.RIGHT_WRIST]
+    assert advantage(right, raised) > 15 and advantage(raised, right) == pytest.approx(-advantage(right, raised))
+    assert support_of(right).strength.min() > 0.6
+    assert support_of(raised).strength[j.LEFT_WRIST] < 0.05 < 0.6 < support_of(raised).strength[j.RIGHT_WRIST]
 
 
 def test_nothing_is_let_under_the_floor():
@@ -174,7 +175,7 @@ def test_height_and_a_shorter_shin_are_learned():
     shins = [j.LEFT_ANKLE, j.RIGHT_ANKLE]
     values = true.values.copy()
     values[32] = -0.015  # the difference between the shins
-    true, learner = PersonalBody(values, true.detail_m), shape_fit.BodyLearner(1.7)
+    true, learner = PersonalBody(values, true.detail_m), shape_fit.BodyLearner(BODY)
     for knees_degrees in [(5, 5), (80, 60), (50, 90)]:
         pose = standing(knees_degrees)
         evidence = evidence_of(true, pose)

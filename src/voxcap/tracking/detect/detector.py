@@ -30,7 +30,7 @@ class Detector:
         in_background: search on another thread, so that whoever is found joins a later frame.
 
     Attributes:
-        nearest_miss: the best verdict on anything that was refused; None if nothing has been searched.
+        nearest_miss: the best verdict on anything so far; None if nothing has been searched.
     """
 
     def __init__(self, in_background: bool) -> None:
@@ -108,9 +108,9 @@ class Detector:
 
     def _delivered(self, found: list[Track], frame: Frame) -> list[Track]:
         assert self._search
-        self.note_miss(self._search.nearest_miss)
-        for cells in self._search.found_cells:
-            frame.segmenter.forget_clutter(cells)
+        self.note_miss(self._search.best_verdict)
+        for detection in self._search.found:
+            frame.segmenter.forget_clutter(detection.cells)
         return found
 
     def _has_grown(self, unclaimed_points: int) -> bool:

@@ -63,24 +63,28 @@ class Search:
 
     Attributes:
         is_outdated: set from another thread when later frames show more. Only the convincing are then fitted.
-        nearest_miss: the best verdict on anything that was refused.
-        found_cells: the cells (N, 3) of each detection so far.
+        judged: everything that the forests have been asked about, whatever the verdict.
+        found: what `people_in` has returned so far.
     """
 
     def __init__(self, frame: Frame, segments: Segments, known: Sequence[np.ndarray], raw: bool) -> None:
         self.is_outdated = False
-        self.nearest_miss = _NO_SHAPE
-        self.found_cells: list[np.ndarray] = []
+        self.judged: list[Detection] = []
+        self.found: list[Detection] = []
         self._frame = frame
         self._segments = segments
         self._known = list(known)
         self._raw = raw
 
+    @property
+    def best_verdict(self) -> Verdict:
+        return max((each.verdict for each in self.judged), default=_NO_SHAPE)
+
     def people_in(self, members: np.ndarray) -> list[Detection]:
         """What may be people in one connected group of cells, the likeliest first."""
         pieces = groups.without_furniture(self._frame.observation, self._segments, members)
         found = [each for piece in pieces for each in self._among(piece, _HALVINGS)]
-        self.found_cells += [each.cells for each in found]
+        self.found += found
         return found
 
     def _among(self, members: np.ndarray, halvings: int) -> list[Detection]:
@@ -126,10 +130,8 @@ class Search:
         detection = Detection(self._segments.cells[members], query, hypothesis, features, verdict.judge(features), None)
         if not self._raw and detection.verdict.log_odds > REFUTED:
             detection = self._fitted(detection, members)
-        if detection.verdict.log_odds > (CONFIRMED / 2 if self._raw else REFUTED):
-            return detection
-        self.nearest_miss = max(self.nearest_miss, detection.verdict)
-        return None
+        self.judged.append(detection)
+        return detection if detection.verdict.log_odds > (CONFIRMED / 2 if self._raw else REFUTED) else None
 
     def _fitted(self, detection: Detection, members: np.ndarray) -> Detection:
         frame = self._frame
