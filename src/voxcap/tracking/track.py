@@ -10,7 +10,7 @@ from voxcap.motion import joints as j
 from voxcap.tracking.back_off import BackOff
 from voxcap.tracking.confidence import joint_confidence
 from voxcap.tracking.detect import verdict
-from voxcap.tracking.detect.verdict import CONFIRMED, REFUTED, Features
+from voxcap.tracking.detect.verdict import CONFIRMED, REFUTED, Features, Verdict
 from voxcap.tracking.fit.evidence import patch_centres
 from voxcap.tracking.fit.follower import Follower
 from voxcap.tracking.fit.observation import Observation
@@ -70,6 +70,7 @@ class Track:
         self._searches = BackOff(*_SEARCH_WAITS_S)
         self._searches.wait(self.born_s)
         self._frames = 1
+        self.verdict: Verdict
         self._judge()
         self._measure(overturns_s=self.born_s)
 
