@@ -2,6 +2,7 @@ import errno
 import json
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,6 @@ from viewer.viewer_kit import FRAMES, simulated_take
 from voxcap.calibration.rig import read_rig
 from voxcap.capture.source import Shot, Source
 from voxcap.capture.takes.take import open_take
-from voxcap.cli import sensor_options
 from voxcap.errors import VoxcapError
 from voxcap.motion.formats.json_lines import read_stream
 from voxcap.motion.io import read_person
@@ -76,10 +76,10 @@ def test_seconds_end_a_run_even_when_no_sensor_sends(voxcap, monkeypatch):
         start = stop = lambda self: None
 
         def read(self, timeout_s) -> Shot | None:
-            return sensor_options.time.sleep(0.01)
+            return time.sleep(0.01)
 
     take = simulated_take()
-    monkeypatch.setattr(sensor_options, "device_sources", lambda rig, **_: list(map(Mute, rig.sensors)))
+    monkeypatch.setattr("voxcap.workflows.sensors.device_sources", lambda rig, **_: list(map(Mute, rig.sensors)))
     arguments = "--rig", take / "rig.json", "--background", take, "--no-viewer", "--seconds", 0.1
     status, out, err = voxcap("live", *arguments, "--sensors", ",".join(read_rig(take / "rig.json").names[:2]))
     assert (status, out) == (0, "") and "No frame was tracked" in err and "Only 2 sensor" in err

@@ -28,6 +28,8 @@ def require_calibrated(rig: Rig, where: object) -> Rig:
 
 def sensor_with_serial(rig: Rig, serial: str) -> Sensor | None:
     """The sensor whose name is the serial number, or has it as one word, as in `left-001514394512`."""
+    if serial in rig.names:
+        return rig.sensors[rig.names.index(serial)]
     word = re.compile(rf"(?<![0-9a-z]){re.escape(serial)}(?![0-9a-z])", re.IGNORECASE)
     found = [sensor for sensor in rig.sensors if serial and word.search(sensor.name)]
     if len(found) > 1:

@@ -1,4 +1,4 @@
-"""`voxcap doctor`: libraries, sensors, cables and USB, then a trial run."""
+"""`voxcap doctor`: libraries, sensors, cables, USB and nodes, then a trial run."""
 
 import argparse
 import platform
@@ -11,6 +11,7 @@ from voxcap.calibration.rig import read_rig
 from voxcap.capture.doctor.diagnosis import diagnose
 from voxcap.cli.argument_types import number
 from voxcap.cli.sensor_options import add_device_arguments, device_options
+from voxcap.workflows.sensors import reach_nodes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     rig = None if args.rig is None else read_rig(args.rig)
+    nodes = reach_nodes(args.node, args.key)
     print(f"Voxcap {__version__}, Python {platform.python_version()}, NumPy {np.__version__}, {platform.system()}")
     faults = 0
-    for finding in diagnose(rig, device_options(args), args.seconds):
+    for finding in diagnose(rig, device_options(args), args.seconds, nodes):
         faults += finding.state == "fault"
         print(f"{finding.state:<6}{finding.subject}: {finding.detail}", flush=True)
     print(f"{faults} fault(s) to put right." if faults else "No faults.")

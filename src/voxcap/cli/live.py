@@ -1,15 +1,11 @@
 """`voxcap live`: track as it happens, stream the joints, and show them."""
 
 import argparse
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from voxcap.capture.live.grouping import LiveFrame
-from voxcap.capture.takes.take import open_take
 from voxcap.capture.takes.take_writer import check_new_take
 from voxcap.cli.capture_monitor import capture_monitor
 from voxcap.cli.sensor_options import add_sensor_arguments, choose_sources
@@ -48,7 +44,7 @@ def _host_and_port(text: str) -> tuple[str, int]:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.rig is None and args.replay is None:
+    if args.rig is None and args.replay is None and not args.node:
         raise VoxcapError(
             "Live tracking needs to know where the sensors stand. Give --rig with the file that `voxcap calibrate` "
             "wrote, or try it on a recorded take with --replay."
@@ -69,8 +65,8 @@ def run(args: argparse.Namespace) -> None:
             on_frame=_print_frame if args.output is None else None,
             seconds=args.seconds,
             wait_s=args.wait,
-            source_length_s=math.inf if args.replay is None else np.ptp(open_take(args.replay).times_s),
-            rig_name=args.rig or args.replay,
+            source_length_s=max(source.length_s for source in sources),
+            rig_name=args.rig or args.replay or "The nodes' rig",
             monitor=monitor,
         )
 

@@ -1,32 +1,31 @@
-"""What `record`, `live` and `doctor` share: choosing the sensors, the empty room, and how a capture ends."""
+"""What `record`, `live`, `doctor` and `node` share: the flags that choose sensors, and how a capture ends."""
 
 import argparse
 import math
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
-from voxcap.calibration.rig import Rig, read_rig
 from voxcap.capture.kinect.loading import LIBRARY_VARIABLE
-from voxcap.capture.live.devices import DeviceOptions, device_sources
-from voxcap.capture.live.replay import replay_sources
-from voxcap.capture.live.streams import SensorStreams
-from voxcap.capture.rig_matching import require_calibrated
+from voxcap.capture.live.devices import DeviceOptions
+from voxcap.capture.live.windows import set_when_console_closes
+from voxcap.capture.network.address import Address, parse_address
 from voxcap.capture.source import Source
 from voxcap.capture.sync import TRIGGER_RATES_HZ, Sync
-from voxcap.capture.takes.take import open_take
 from voxcap.cli.argument_types import names, number
-from voxcap.errors import VoxcapError, log
-
-Background = dict[str, list[np.ndarray]]
+from voxcap.workflows.sensors import Background, SensorChoice, open_sensors
 
 _seconds = number("a number of seconds, 0 or more", lambda value: value >= 0, "s")
 _trigger_rate = number("a rate of 5, 15 or 30 Hz", lambda rate_hz: rate_hz in TRIGGER_RATES_HZ, "hz")
+
+
+def address(text: str) -> Address:
+    try:
+        return parse_address(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def add_device_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +39,19 @@ def add_device_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="every sensor follows an outside trigger, at 5, 15 or 30 Hz (30 if left out)",
     )
+    add_library_argument(parser)
+    parser.add_argument(
+        "--node",
+        type=address,
+        action="append",
+        default=[],
+        metavar="HOST:PORT",
+        help="also use the sensors of a computer that runs `voxcap node serve`; give it once for each",
+    )
+    parser.add_argument("--key", type=Path, metavar="FILE", help="the key that the nodes have, from `voxcap node key`")
+
+
+def add_library_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--k4a-library",
         type=Path,
@@ -71,34 +83,16 @@ def add_sensor_arguments(parser: argparse.ArgumentParser, rig_help: str) -> None
 
 def choose_sources(args: argparse.Namespace) -> tuple[list[Source], Background | None]:
     """The sources, not yet started, and the empty room unless it has still to be recorded."""
-    rig = None if args.rig is None else require_calibrated(read_rig(args.rig), args.rig)
-    background = None
-    if args.replay is not None:
-        take = open_take(args.replay, rig=rig, sensors=args.sensors)
-        sources, background = replay_sources(take), take.background()
-    elif rig is not None:
-        sources = device_sources(rig.select(args.sensors or rig.names), options=device_options(args))
-    elif args.sensors is None:
-        sources = device_sources(None, pictures=True, options=device_options(args))
-    else:
-        raise VoxcapError("--sensors chooses among a rig's sensors. Give --rig too, or unplug the others.")
-    if args.background is not None:
-        used = Rig(tuple(source.sensor for source in sources))
-        background = open_take(args.background, rig=used).background()
-        if missing := [name for name in used.names if name not in background]:
-            raise VoxcapError(
-                f"{args.background} has no empty room for sensor {', '.join(missing)}. "
-                "Give a take that was recorded with these sensors, or leave out --background."
-            )
-    return sources, background
-
-
-def record_empty_room(streams: SensorStreams, wait_s: float) -> Background:
-    log.info("Leave the capture area. The empty room is recorded in %g s.", wait_s)
-    time.sleep(wait_s)
-    background = streams.empty_room()
-    log.info("The empty room is recorded. Walk in.")
-    return background
+    choice = SensorChoice(
+        rig=args.rig,
+        names=args.sensors,
+        replay=args.replay,
+        background=args.background,
+        nodes=args.node,
+        key=args.key,
+        devices=device_options(args),
+    )
+    return open_sensors(choice)
 
 
 @contextmanager
@@ -121,7 +115,8 @@ def stop_request() -> Iterator[threading.Event]:
             kinds.append(getattr(signal, name))
     before = {kind: signal.signal(kind, request) for kind in kinds if in_main}
     try:
-        yield requested
+        with set_when_console_closes(requested):
+            yield requested
     finally:
         for kind, handler in before.items():
             signal.signal(kind, handler)

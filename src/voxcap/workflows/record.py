@@ -116,5 +116,6 @@ def start_recording(
     room.announce(seconds)
     stack.enter_context(room.watched())
     stack.callback(lambda: log.info("%s", writer.summary()))
-    streams.listen(stack.enter_context(writer).add)
+    stack.enter_context(writer)
+    stack.enter_context(streams.recording(writer.add, writer.write_now))
     return writer

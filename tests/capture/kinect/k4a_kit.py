@@ -1,6 +1,8 @@
 """The real k4a library, with only its calls to a USB device stood in for."""
 
 import ctypes
+import os
+import threading
 import time
 from ctypes import byref, c_size_t, c_uint64, c_void_p
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ from voxcap.errors import NotInstalledError
 MJPG, NV12, YUY2, BGRA32, DEPTH16, IR16 = range(6)
 ROLES = {number: role for role, number in k4a.SYNC_MODE.items()}
 AUTO_EXPOSURE = (0, 16_670)
+CLOCK_THREAD_S = 0.05
 
 
 def sdk_file():
@@ -107,7 +110,8 @@ class Bus:
     """`devices` are plugged in, and `started` lists each start. The `device_` methods are called through C.
 
     With `orbbec` they behave as Orbbec's wrapper does: no cable is sensed, the calibration has no closing NUL, and
-    the clock is the time of day.
+    the clock is the time of day. Closing a device just after its first use never returns, an unplugged one only times
+    out, and the log goes to standard output. A function named in `hanging` does not return until `released` is set.
     """
 
     def __init__(self, orbbec=False):
@@ -116,26 +120,47 @@ class Bus:
         self._images = {size: np.full(size, 1000, np.uint16).tobytes() for size in ((288, 320), (576, 640))}
         self._jpeg = cv2.imencode(".jpg", np.zeros((8, 8, 3), np.uint8))[1].tobytes()
         self._handles = {}
+        self._first_used_s = {}
+        self._logs_to_console = orbbec
+        self.hanging = set()
+        self.released = threading.Event()
         functions = SimpleNamespace()
         for name, prototype in k4a.PROTOTYPES.items():
             own = getattr(self, name.removeprefix("k4a_"), None)
             setattr(functions, name, self._core[name] if own is None else ctypes.CFUNCTYPE(*prototype)(own))
-        self.library = k4a.Library(functions, is_orbbec=orbbec)
+        self.library = k4a.Library(functions, is_orbbec=orbbec, orbbec_sdk=self if orbbec else None)
+
+    def ob_set_logger_to_console(self, severity, error):
+        self._logs_to_console = severity < 5
+
+    def _enter(self, name):
+        if self._logs_to_console:
+            os.write(1, f"[info] {name}\n".encode())
+        if name in self.hanging:
+            self.released.wait()
 
     def device_get_installed_count(self):
+        self._enter("count")
         return sum(device.plugged for device in self.devices)
 
     def device_open(self, index, handle):
+        self._enter("open")
         device = [device for device in self.devices if device.plugged][index]
         if device.opened and not self.orbbec:
             return 1
-        device.opened, self._handles[id(device)], handle[0] = True, device, id(device)
+        device.opened = True
+        handle[0] = len(self._handles) + 1
+        self._handles[handle[0]] = device
         return 0
 
     def device_close(self, handle):
+        self._enter("close")
+        if self.orbbec and time.monotonic() < self._first_used_s.pop(handle, -1.0) + CLOCK_THREAD_S:
+            self.released.wait()
         self._handles[handle].opened = False
 
     def device_stop_cameras(self, handle):
+        self._enter("stop")
         device = self._handles[handle]
         device.stuck |= ROLES[device.running.wired_sync_mode] == "subordinate" and not device.running.color_resolution
         device.running = None
@@ -148,6 +173,7 @@ class Bus:
         return _give(kinect_calibration().encode() + (b"" if self.orbbec else b"\0"), buffer, size)
 
     def device_get_version(self, handle, versions):
+        self._first_used_s.setdefault(handle, time.monotonic())
         versions[0][3:6] = self._handles[handle].firmware
         return 0
 
@@ -157,6 +183,7 @@ class Bus:
         return 0
 
     def device_get_color_control(self, handle, command, mode, value):
+        self._first_used_s.setdefault(handle, time.monotonic())
         mode[0], value[0] = self._handles[handle].exposure
         return 0
 
@@ -165,6 +192,8 @@ class Bus:
         return 0
 
     def device_start_cameras(self, handle, configuration):
+        self._enter("start")
+        self._first_used_s.setdefault(handle, time.monotonic())
         device = self._handles[handle]
         if device.broken:  # the real function refuses a missing device, and logs why
             return self._core.k4a_device_start_cameras(None, configuration)
@@ -173,13 +202,14 @@ class Bus:
         return 0
 
     def device_get_capture(self, handle, capture, timeout_ms):
+        self._enter("capture")
         device, period_s = self._handles[handle], 1 / self._handles[handle].delivered_hz
         due_s = (time.perf_counter() // period_s + 1) * period_s
         time.sleep(max(0, due_s - time.perf_counter()))
         roles = [ROLES[other.running.wired_sync_mode] for other in self.devices if other.running and other.plugged]
         pulsed = self.triggered or "master" in roles
         if not device.plugged:
-            return 1
+            return 2 if self.orbbec else 1
         if device.stuck or (ROLES[device.running.wired_sync_mode] == "subordinate" and not pulsed):
             return 2
         height, width = (288, 320) if device.running.depth_mode == 1 else (576, 640)

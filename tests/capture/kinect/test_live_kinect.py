@@ -5,15 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from capture.device_kit import kinect_calibration, stamps_us, wait_until
-from capture.kinect.k4a_kit import AUTO_EXPOSURE, Bus, sdk_file
+from capture.kinect.k4a_kit import AUTO_EXPOSURE, CLOCK_THREAD_S, Bus, sdk_file
+from capture.network.network_kit import node_in_thread
 
 from voxcap.calibration.rig import Rig
+from voxcap.capture import vendor_calls
 from voxcap.capture.doctor import diagnosis, trial, usb
 from voxcap.capture.kinect import device as kinect
+from voxcap.capture.kinect import k4a
 from voxcap.capture.kinect.calibration import depth_sensor
 from voxcap.capture.live import devices, streams
 from voxcap.capture.live.devices import DeviceOptions, device_sources
 from voxcap.capture.live.streams import SensorStreams
+from voxcap.capture.network.keys import write_new_key
+from voxcap.capture.network.offers import DeviceOffer
+from voxcap.capture.source import SensorLostError
 from voxcap.capture.sync import Sync
 from voxcap.capture.takes.take import open_take
 
@@ -33,7 +39,11 @@ def bus(request, monkeypatch, tmp_path):
     monkeypatch.setattr(diagnosis, "_load_open3d", lambda: None)
     monkeypatch.setattr(diagnosis, "import_extra", lambda *_: None)
     monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setattr(k4a, "_CLOCK_THREAD_READY_S", 2 * CLOCK_THREAD_S)
+    for module in (vendor_calls, streams):
+        monkeypatch.setattr(module, "limit_time_to_exit", lambda: None)
     yield bus
+    bus.released.set()
     bus.library.stop_listening()
 
 
@@ -182,3 +192,99 @@ def test_femtos_run_free_unless_told_of_their_cables(bus, voxcap, caplog):
     bus.triggered = True
     run_until_all_are_heard(trigger_hz=30)
     assert [role for _, role, _ in bus.started] == ["free"] * 3 + ["subordinate"] * 3 and not caplog.text
+
+
+@femtos
+@pytest.mark.parametrize("waits", [True, False])
+def test_a_femto_is_closed_only_once_its_clock_thread_waits(bus, monkeypatch, caplog, waits):
+    if not waits:  # the fault itself, which even so hangs no command
+        monkeypatch.setattr(k4a, "_CLOCK_THREAD_READY_S", 0)
+        monkeypatch.setattr("capture.kinect.k4a_kit.CLOCK_THREAD_S", 60)
+        monkeypatch.setattr(vendor_calls, "CALL_TIMEOUT_S", 0.5)
+    assert len(device_sources(None)) == 3
+    assert [device.opened for device in bus.devices] == [not waits] * 3
+    assert ("k4a_device_close did not return" in caplog.text) == (not waits)
+
+
+@pytest.mark.parametrize(
+    ("call", "status", "text"),
+    [
+        ("count", 1, "k4a_device_get_installed_count did not return"),
+        ("open", 1, "k4a_device_open did not return"),
+        ("start", 1, "did not start. Its library says: k4a_device_start_cameras did not return"),
+        ("stop", 0, "k4a_device_stop_cameras did not return"),
+    ],
+)
+def test_a_call_that_never_returns_hangs_no_command(bus, voxcap, tmp_path, monkeypatch, call, status, text):
+    monkeypatch.setattr(vendor_calls, "CALL_TIMEOUT_S", 1.0)
+    del bus.devices[1:]
+    bus.hanging.add(call)
+    result = voxcap("record", "-o", tmp_path / "take", "--wait", 0, "--seconds", 0.3)
+    assert result[0] == status and text in result[2]
+
+
+def test_a_read_that_never_returns_is_reported_and_left_behind(bus, monkeypatch, caplog):
+    for name in ("_STUCK_S", "_SILENT_S", "_STOP_TIMEOUT_S"):
+        monkeypatch.setattr(streams, name, 0.1)
+    del bus.devices[1:]
+    bus.hanging.add("capture")
+    with SensorStreams(device_sources(None)) as running:
+        wait_until(lambda: running.silent == {"10"})
+    assert "Sensor 10 does not answer" in caplog.text and "Sensor 10 does not stop" in caplog.text
+
+
+@femtos
+@pytest.mark.parametrize("has_sent", [True, False])
+def test_an_unplugged_femto_subordinate_returns_as_a_subordinate(bus, monkeypatch, caplog, has_sent):
+    source = device_sources(None, options=DeviceOptions(sync=Sync(master="10")))[0]
+    bus.triggered = True
+    source.start()
+    assert not has_sent or source.read(0.1) is not None
+    monkeypatch.setattr(kinect, "_PULSE_TIMEOUT_S", 0)
+    bus.devices[2].plugged = False
+    with pytest.raises(SensorLostError, match=r"Femto 20 .* unplugged"):
+        source.read(0.1)
+    source.stop()
+    bus.devices[2].plugged = True
+    source.start()
+    assert starts(bus) == [("20", "subordinate", 160)] * 2 and "unsynchronised" not in caplog.text
+    bus.triggered = False
+    with pytest.raises(SensorLostError, match="starting again"):
+        source.read(0.1)
+    source.stop()
+    assert source.sync_role == "free" and "gets no pulse" in caplog.text
+
+
+@femtos
+def test_orbbecs_log_stays_off_standard_output(bus, capfd):
+    bus.device_get_installed_count()
+    assert capfd.readouterr().out == "[info] count\n"
+    run_until_all_are_heard()
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("bus", [False, True], indirect=True)
+def test_sync_cables_and_start_order_hold_across_computers(bus, voxcap, tmp_path, monkeypatch):
+    """The master is on one node, a subordinate on another, and the second subordinate here."""
+    pytest.importorskip("zmq")
+    found = devices.find_devices()
+
+    def computer_with(serial):
+        return replace(found, kinects=[each for each in found.kinects if each.serial == serial])
+
+    def node_with(serial):
+        offer = DeviceOffer()
+        offer._devices = computer_with(serial)
+        offer.inventory = lambda look_again: DeviceOffer.inventory(offer, look_again=False)
+        return node_in_thread(tmp_path / "key", offer)
+
+    write_new_key(tmp_path / "key")
+    monkeypatch.setattr(devices, "find_devices", lambda _: computer_with("30"))
+    with node_with("10") as first, node_with("20") as second:
+        nodes = "--node", first, "--node", second, "--key", tmp_path / "key", *(["--master", 10] * bus.orbbec)
+        assert voxcap("record", "-o", tmp_path / "take", "--wait", 0, "--seconds", 1, *nodes)[0] == 0
+    assert starts(bus) == [("20", "subordinate", 160), ("30", "subordinate", 320), ("10", "master", 0)]
+    assert not any(device.running for device in bus.devices)
+    for serial in ("10", "20", "30"):
+        kept = {path.name for path in (tmp_path / "take" / serial).iterdir()}
+        assert kept == {"background", "color", "color.json", "depth", "ir"}

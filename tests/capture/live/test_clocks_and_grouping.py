@@ -46,10 +46,10 @@ class Clock:
 def play(monkeypatch):
     """Feed (arrival, name, time) events to a grouper in make-believe time. Gives (frame, when it came out)."""
 
-    def run(names, events, work_us=lambda frame: 5000):
+    def run(names, events, work_us=lambda frame: 5000, nodes=None):
         clock, events = Clock(), sorted(events)
         monkeypatch.setattr(grouping, "time", clock)
-        grouper = FrameGrouper(dict.fromkeys(names, PERIOD_US / 1e6))
+        grouper = FrameGrouper(dict.fromkeys(names, PERIOD_US / 1e6), nodes=nodes)
 
         def advance(seconds, to_first_event=True):
             end_s = clock.now_s + seconds + 1e-9
@@ -96,6 +96,25 @@ def test_a_stopped_sensor_is_not_waited_for_and_is_taken_back(play):
     assert [len(frame.images.depth) for frame, _ in frames] == [3] * 20 + [2] * 20 + [2] + [3] * 19
     waits_s = [out_s - frame.arrival_s for frame, out_s in frames]
     assert max(waits_s) < 0.021 and max(waits_s[24:40]) < 1e-6
+
+
+@pytest.mark.parametrize("delay_us", [30_000, 120_000])
+def test_frames_wait_for_a_link_as_long_as_it_usually_takes(play, delay_us):
+    jitter_us = np.random.default_rng(0).integers(5000, size=90)
+    far = [event for n in range(90) for event in beats("c", [n], late_us=delay_us + int(jitter_us[n]))]
+    events = beats("a", range(150)) + beats("b", range(150), late_us=3000) + far
+    frames = play("abc", events, nodes={"b": "near:1", "c": "far:1"})
+    assert [frame.number for frame, _ in frames[:90]] == list(range(90)) and len(frames) >= 145
+    assert all(len(frame.images.depth) == 3 for frame, _ in frames[6:90])
+    waits_s = [out_s - frame.arrival_s for frame, out_s in frames]
+    assert max(waits_s[6:90]) < (delay_us + 5001) / 1e6 and max(waits_s[100:]) < 0.004  # its link has been cut
+    assert sum(len(frame.images.depth) == 3 for frame, _ in play("abc", events)) == 0
+
+
+def test_a_link_that_is_too_slow_is_named_and_not_waited_for(play, caplog):
+    frames = play("ab", beats("a", range(90)) + beats("b", range(90), late_us=400_000), nodes={"b": "far:1"})
+    assert max(out_s - frame.arrival_s for frame, out_s in frames[5:]) < 1e-6 and len(frames) == 90
+    assert caplog.text.count("Images of b come from node far:1 400 ms after the others") == 1
 
 
 def test_a_straggler_makes_no_frame_of_its_own(play):

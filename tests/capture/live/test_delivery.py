@@ -17,7 +17,6 @@ from voxcap.capture.source import Shot
 from voxcap.capture.takes import disk_room
 from voxcap.capture.takes.images import image_name
 from voxcap.capture.takes.take import open_take
-from voxcap.cli import sensor_options
 
 
 def test_only_the_starved_sensor_is_warned_of_and_only_once(caplog):
@@ -36,7 +35,7 @@ def test_record_warns_of_a_starved_sensor_and_gives_its_rate(voxcap, tmp_path, m
         def read(self, timeout_s):
             return [ScriptedSensor.read(self, timeout_s) for _ in range(3)][-1]
 
-    monkeypatch.setattr(sensor_options, "device_sources", lambda *_, **__: [ScriptedSensor("a"), Starved("b")])
+    monkeypatch.setattr("voxcap.workflows.sensors.device_sources", lambda *_, **__: [ScriptedSensor("a"), Starved("b")])
     status, _, err = voxcap("record", "-o", tmp_path / "take", "--wait", 0, "--seconds", 1)
     assert status == 0 and "warning: Sensor b delivers only" in err
     assert 5 < float(re.search(r"delivered: a [\d.]+ of 30, b ([\d.]+) of 30", err)[1]) < 10.5

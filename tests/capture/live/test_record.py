@@ -20,7 +20,6 @@ from voxcap.capture.source import Shot
 from voxcap.capture.takes import take_writer
 from voxcap.capture.takes.take import Take, open_take
 from voxcap.capture.takes.take_writer import TakeWriter
-from voxcap.cli import sensor_options
 from voxcap.errors import VoxcapError
 
 
@@ -28,7 +27,7 @@ from voxcap.errors import VoxcapError
 def sensors(monkeypatch):
     sensors = [ScriptedSensor("a"), ScriptedSensor("b", 7_000_000_000), ScriptedSensor("c", 123_456)]
     monkeypatch.setattr(streams_module, "_RETRY_S", 0.02)
-    monkeypatch.setattr(sensor_options, "device_sources", lambda rig, **_: sensors)
+    monkeypatch.setattr("voxcap.workflows.sensors.device_sources", lambda rig, **_: sensors)
     return sensors
 
 

@@ -1,4 +1,4 @@
-"""Every check of `voxcap doctor`, in order: libraries, devices, cables, USB, the rig, and a trial run."""
+"""Every check of `voxcap doctor`, in order: libraries, devices, cables, USB, nodes, the rig, and a trial run."""
 
 import importlib.metadata
 import os
@@ -8,12 +8,14 @@ from contextlib import suppress
 
 from voxcap.calibration.rig import Rig
 from voxcap.capture.doctor.finding import Finding
+from voxcap.capture.doctor.links import link_findings, node_findings
 from voxcap.capture.doctor.trial import trial_findings
 from voxcap.capture.doctor.usb import usb_findings, usb_sensors
 from voxcap.capture.kinect.k4a import Library
 from voxcap.capture.kinect.loading import library_file, load_k4a
 from voxcap.capture.kinect.wiring import Kinect, find_kinects, wiring_fault
-from voxcap.capture.live.devices import DeviceOptions, Devices, sources_of, with_master_serial
+from voxcap.capture.live.devices import Computer, DeviceOptions, Devices, all_kinects, sources_of, with_master_serial
+from voxcap.capture.network.nodes import Nodes
 from voxcap.capture.realsense.plugged_in import PluggedIn
 from voxcap.capture.realsense.streams import load_pyrealsense2
 from voxcap.capture.rig_matching import is_calibrated, sensor_with_serial
@@ -21,7 +23,7 @@ from voxcap.capture.sync import Sync
 from voxcap.errors import NotInstalledError, VoxcapError, import_extra, log
 
 
-def diagnose(rig: Rig | None, options: DeviceOptions, trial_s: float) -> Iterator[Finding]:
+def diagnose(rig: Rig | None, options: DeviceOptions, trial_s: float, nodes: Nodes | None = None) -> Iterator[Finding]:
     """Findings as they are made. The sensors all stream for `trial_s` seconds, unless that is 0."""
     usb, devices = usb_sensors(), Devices()
     on_usb = [sensor.model for sensor in usb]
@@ -54,23 +56,32 @@ def diagnose(rig: Rig | None, options: DeviceOptions, trial_s: float) -> Iterato
             "None. Azure Kinect and Femto Bolt depth is computed with OpenGL 4.4 in a display session. "
             "Run from the desktop, or over SSH set DISPLAY=:0 while someone is logged in there.",
         )
-    if not (serials := devices.serials):
+    computers: list[Computer] = [devices]
+    if nodes is not None:
+        yield from node_findings(nodes)
+        computers += nodes.reached
+    if not (serials := [serial for computer in computers for serial in computer.serials]):
         yield Finding("note", "Sensors", "None was found. Check each one's power supply and USB 3 cable.")
     elif len(serials) < 3:
         yield Finding("note", "Sensors", f"{len(serials)} found. Tracking is made for three or more.")
     if rig is not None:
         yield _rig_finding(rig, serials)
     if serials:
-        yield from _together_findings(devices, rig, options.sync, trial_s)
+        yield from _together_findings(computers, nodes, rig, options.sync, trial_s)
 
 
-def _together_findings(devices: Devices, rig: Rig | None, sync: Sync, trial_s: float) -> Iterator[Finding]:
+def _together_findings(
+    computers: Sequence[Computer], nodes: Nodes | None, rig: Rig | None, sync: Sync, trial_s: float
+) -> Iterator[Finding]:
+    kinects = all_kinects(computers)
     try:
-        sync = with_master_serial(sync, devices.serials, rig)
-        yield from _cable_findings(devices.kinects, sync)
-        if trial_s and not (sync.roles([k.serial for k in devices.kinects]) and wiring_fault(devices.kinects, sync)):
+        sync = with_master_serial(sync, [serial for computer in computers for serial in computer.serials], rig)
+        yield from _cable_findings(kinects, sync)
+        if trial_s and not (sync.roles([kinect.serial for kinect in kinects]) and wiring_fault(kinects, sync)):
             log.info("Streaming from every sensor for %g s.", trial_s)
-            yield from trial_findings(sources_of(devices, rig, sync, pictures=False), trial_s)
+            sources = sources_of(computers, rig, sync, pictures=False)
+            yield from trial_findings(sources if nodes is None else nodes.joined(sources), trial_s)
+            yield from () if nodes is None else link_findings(nodes)
     except VoxcapError as error:
         yield Finding("fault", "Streaming", str(error))
 

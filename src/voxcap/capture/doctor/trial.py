@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from voxcap.capture.doctor.finding import Finding
-from voxcap.capture.live.delivery import SLOW_REMEDY, SLOW_SHARE
+from voxcap.capture.live.delivery import SLOW_LINK_REMEDY, SLOW_REMEDY, SLOW_SHARE
 from voxcap.capture.live.streams import SensorStreams
 from voxcap.capture.source import Source
 from voxcap.errors import VoxcapError
@@ -52,9 +52,13 @@ def _image_times_s(sources: Sequence[Source], seconds: float) -> dict[str, np.nd
         deadline_s = time.monotonic() + _FIRST_IMAGE_TIMEOUT_S
         while not all(times_us.values()) and time.monotonic() < deadline_s:
             time.sleep(0.02)
-        time.sleep(_SETTLING_S)
-        before = {name: len(times) for name, times in times_us.items()}
-        time.sleep(seconds)
+        before = dict.fromkeys(times_us, 0)
+        if not all(source.on_take_clock for source in sources):
+            time.sleep(_SETTLING_S)
+            before = {name: len(times) for name, times in times_us.items()}
+        deadline_s = time.monotonic() + seconds
+        while time.monotonic() < deadline_s and not streams.ended:
+            time.sleep(0.02)
         return {name: np.array(times[before[name] :]) / 1e6 for name, times in times_us.items()}
 
 
@@ -63,10 +67,13 @@ def _rate_finding(source: Source, times_s: np.ndarray, seconds: float) -> Findin
     if not len(times_s):
         return Finding("fault", subject, "It started but sent no depth. Check its power, USB and sync cables.")
     # Intervals are exact where a count may be one out, but they would miss a sensor that stopped halfway.
-    rate_hz = min((len(times_s) + 1) / seconds, (len(times_s) - 1) / max(float(np.ptp(times_s)), 1e-6))
+    rate_hz = (len(times_s) - 1) / max(float(np.ptp(times_s)), 1e-6)
+    if not source.on_take_clock:  # a replay may simply be over
+        rate_hz = min(rate_hz, (len(times_s) + 1) / seconds)
     detail = f"{rate_hz:.1f} of {stated_hz:.0f} frames a second"
     if rate_hz < SLOW_SHARE * stated_hz:
-        return Finding("fault", subject, f"Only {detail}. {SLOW_REMEDY}")
+        remedy = SLOW_REMEDY if source.node is None else SLOW_LINK_REMEDY.format(source.node)
+        return Finding("fault", subject, f"Only {detail}. {remedy}")
     return Finding("ok", subject, detail)
 
 

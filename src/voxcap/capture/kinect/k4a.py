@@ -6,12 +6,16 @@ firmware versions. ctypes also lets other threads run during every call.
 
 import atexit
 import ctypes
+import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from ctypes import POINTER, byref, c_bool, c_char_p, c_int, c_int32, c_size_t, c_uint32, c_uint64, c_void_p
 from dataclasses import dataclass
 from typing import Any
+
+from voxcap.capture.vendor_calls import LibraryHungError, call_in_time
+from voxcap.errors import log
 
 # Values of the enumerations in k4atypes.h.
 DEPTH_MODE = {"NFOV_2X2BINNED": 1, "NFOV_UNBINNED": 2, "WFOV_2X2BINNED": 3, "WFOV_UNBINNED": 4}
@@ -21,6 +25,11 @@ SYNC_MODE = {"free": 0, "master": 1, "subordinate": 2}
 _EXPOSURE, _MANUAL = 0, 1
 _LOG_CRITICAL, _LOG_ERROR = 0, 1
 _WAIT_TIMEOUT = 2
+_ORBBEC_LOG_OFF = 5  # OB_LOG_SEVERITY_OFF in ObTypes.h
+
+# Orbbec's wrapper starts a thread for a device's clock when the device is first used. Closing signals that thread once
+# and joins it, so it never returns if the thread has not begun to wait.
+_CLOCK_THREAD_READY_S = 2.0
 
 _TEXT_BYTES = 65_536  # a factory calibration takes about 6,000
 _MESSAGES_KEPT, _REASONS_SHOWN = 64, 3
@@ -77,6 +86,10 @@ class K4aError(Exception):
     """A call failed. The message is what the library logged meanwhile."""
 
 
+class K4aHungError(K4aError):
+    """A call has not returned."""
+
+
 @dataclass(frozen=True)
 class Image:
     content: bytearray
@@ -90,9 +103,11 @@ class Library:
     Args:
         functions: the loaded file. Raises AttributeError if it is not a k4a library.
         is_orbbec: it drives Femtos, which cannot sense their sync cables.
+        orbbec_sdk: Orbbec's own library, on which its wrapper is built.
     """
 
-    def __init__(self, functions: Any, *, is_orbbec: bool) -> None:
+    def __init__(self, functions: Any, *, is_orbbec: bool, orbbec_sdk: Any = None) -> None:
+        self._set_console_log: Any = getattr(orbbec_sdk, "ob_set_logger_to_console", None)
         self.functions, self.is_orbbec = functions, is_orbbec
         self.model = "Femto" if is_orbbec else "Azure Kinect"
         for name, (result, *arguments) in PROTOTYPES.items():
@@ -115,18 +130,38 @@ class Library:
             self._logged += 1
             self._messages.append((self._logged, " ".join(message.decode(errors="replace").split())))
 
-    def call(self, name: str, *arguments: object, allowed: int = 0) -> int:
-        """The result, if it is success or `allowed`. Raises `K4aError`."""
+    def in_time(self, name: str, *arguments: object) -> Any:
+        """Whatever the function returns. Raises `K4aHungError`."""
+        try:
+            return call_in_time(name, lambda: getattr(self.functions, name)(*arguments))
+        except LibraryHungError as error:
+            raise K4aHungError(str(error)) from error
+
+    def call(self, name: str, *arguments: object) -> int:
+        """0, or for a capture also that none came in time. Raises `K4aError`."""
         before = self._logged
-        if (result := getattr(self.functions, name)(*arguments)) in (0, allowed):
-            return result
+        if name == "k4a_device_get_capture":  # its thread is watched by `SensorStreams`
+            if (result := self.functions.k4a_device_get_capture(*arguments)) in (0, _WAIT_TIMEOUT):
+                return result
+        elif self.in_time(name, *arguments) == 0:
+            return 0
         logged = list(dict.fromkeys(text for number, text in self._messages.copy() if number > before))
         # The cause comes first, and then a line for each function that passes the failure up.
         causes = [text for text in logged if " returned failure in " not in text] or logged
         raise K4aError(" / ".join(causes[:_REASONS_SHOWN]).rstrip(".") or f"{name} failed")
 
     def count(self) -> int:
-        return self.functions.k4a_device_get_installed_count()
+        """How many devices are plugged in. Raises `K4aHungError`."""
+        self._silence_console()
+        count = self.in_time("k4a_device_get_installed_count")
+        self._silence_console()  # the first count reads Orbbec's configuration file, which has a log level too
+        return count
+
+    def _silence_console(self) -> None:
+        """Orbbec's SDK logs to standard output, where the joints go. Its errors still reach `_note`."""
+        if self._set_console_log is not None:
+            with suppress(LibraryHungError):
+                call_in_time("Orbbec's log", lambda: self._set_console_log(_ORBBEC_LOG_OFF, byref(c_void_p())))
 
     def open(self, index: int) -> "Device":
         handle = c_void_p()
@@ -138,8 +173,24 @@ class Device:
     """An open device. Every method but `close` may raise `K4aError`."""
 
     def __init__(self, library: Library, handle: c_void_p) -> None:
-        self._call, self._functions, self._handle = library.call, library.functions, handle
+        self._library = library
+        self._functions = library.functions
+        self._handle = handle
         self._running = False
+        self._hung = False
+        self._first_used_s: float | None = None
+
+    def _call(self, name: str, *arguments: object) -> int:
+        if self._hung:
+            raise K4aHungError("an earlier call has not returned")
+        try:
+            return self._library.call(name, *arguments)
+        except (K4aHungError, KeyboardInterrupt):  # either way, the call is still using the handle
+            self._hung = True
+            raise
+        finally:
+            if self._first_used_s is None and name != "k4a_device_get_serialnum":  # known without the device
+                self._first_used_s = time.monotonic()
 
     def serial(self) -> str:
         return self._text("k4a_device_get_serialnum")
@@ -183,7 +234,7 @@ class Device:
         """The next capture, to give to `image`, or None if none came in time."""
         capture = c_void_p()
         timeout_ms = round(1000 * timeout_s)
-        if self._call("k4a_device_get_capture", self._handle, byref(capture), timeout_ms, allowed=_WAIT_TIMEOUT):
+        if self._call("k4a_device_get_capture", self._handle, byref(capture), timeout_ms):
             yield None
             return
         try:
@@ -207,6 +258,13 @@ class Device:
             k4a.k4a_image_release(image)
 
     def close(self) -> None:
-        if self._running:
-            self._functions.k4a_device_stop_cameras(self._handle)
-        self._functions.k4a_device_close(self._handle)
+        if self._hung:
+            return
+        if self._library.is_orbbec and self._first_used_s is not None:
+            time.sleep(max(0.0, self._first_used_s + _CLOCK_THREAD_READY_S - time.monotonic()))
+        try:
+            if self._running:
+                self._library.in_time("k4a_device_stop_cameras", self._handle)
+            self._library.in_time("k4a_device_close", self._handle)
+        except K4aHungError as error:
+            log.warning("%s: %s. If it does not start next time, plug it in again.", self._library.model, error)

@@ -9,8 +9,11 @@ import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from voxcap.capture.kinect.k4a import Library
+from voxcap.capture.live.windows import VISUAL_CPP_REMEDY
+from voxcap.capture.vendor_calls import LibraryHungError, call_in_time
 from voxcap.errors import NotInstalledError, VoxcapError
 
 LIBRARY_VARIABLE = "VOXCAP_K4A_LIBRARY"
@@ -54,7 +57,15 @@ def library_file(given: Path | None = None) -> Path:
 
 
 def load_k4a(given: Path | None = None) -> Library:
-    return _loaded(library_file(given))
+    file = library_file(given)
+    try:
+        return call_in_time("loading it", lambda: _loaded(file))
+    except (OSError, AttributeError, LibraryHungError) as error:
+        runtime = f" {VISUAL_CPP_REMEDY}" if sys.platform == "win32" else ""
+        raise VoxcapError(
+            f"{file} does not load as a k4a library ({error}). Use the one for this system, with all the files "
+            f"that came with it.{runtime}"
+        ) from error
 
 
 def _library_in(folder: Path) -> Path | None:
@@ -66,17 +77,17 @@ def _library_in(folder: Path) -> Path | None:
 def _loaded(file: Path) -> Library:
     os.environ.setdefault("K4A_ENABLE_LOG_TO_STDOUT", "0")  # which is where the joints go
     beside = sorted(file.parent.iterdir()) if file.is_absolute() else []
+    orbbec_sdk: Any = None
     # Linux does not look beside a library for those that it needs, but does use any that are loaded already.
     for needed in beside:
-        if re.fullmatch(r"lib(OrbbecSDK|depthengine)\.so[.\d]*", needed.name):
+        if re.fullmatch(r"lib(OrbbecSDK|depthengine)\.so[.\d]*|OrbbecSDK\.dll", needed.name):
             with suppress(OSError):  # if it matters, the library itself says so
-                ctypes.CDLL(str(needed))
-    try:
-        functions = ctypes.CDLL(str(file))
-        is_orbbec = any(hasattr(functions, name) for name in _ORBBEC_FUNCTIONS)
-        return Library(functions, is_orbbec=is_orbbec or any("OrbbecSDK" in other.name for other in beside))
-    except (OSError, AttributeError) as error:
-        raise VoxcapError(
-            f"{file} does not load as a k4a library ({error}). Use the one for this system, with all the files "
-            "that came with it."
-        ) from error
+                loaded = ctypes.CDLL(str(needed))
+                if "OrbbecSDK" in needed.name and orbbec_sdk is None:
+                    orbbec_sdk = loaded
+    functions = ctypes.CDLL(str(file))
+    if hasattr(functions, "ob_set_logger_to_console"):  # Linux also finds names in the copy that the wrapper uses
+        orbbec_sdk = functions
+    is_orbbec = any(hasattr(functions, name) for name in _ORBBEC_FUNCTIONS)
+    is_orbbec |= any("OrbbecSDK" in other.name for other in beside)
+    return Library(functions, is_orbbec=is_orbbec, orbbec_sdk=orbbec_sdk)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 from voxcap.capture.kinect.k4a import Device, K4aError, Library
@@ -28,13 +28,13 @@ def find_kinects(library: Library) -> tuple[list[Kinect], list[str]]:
     """The devices that open, by serial number, and the library's reason for each one that does not."""
     found: list[Kinect] = []
     refusals: list[str] = []
-    with _opening:
+    with _opening, ExitStack() as opened:  # closed together, since each Femto must stay open for a moment
         for device in _each_free_device(library, refusals):
-            with closing(device):
-                try:
-                    found.append(_described(device, library))
-                except K4aError as error:
-                    refusals.append(str(error))
+            opened.enter_context(closing(device))
+            try:
+                found.append(_described(device, library))
+            except K4aError as error:
+                refusals.append(str(error))
     return sorted(found, key=lambda kinect: kinect.serial), refusals
 
 
@@ -52,7 +52,12 @@ def open_serial(library: Library, serial: str) -> Device:
 
 
 def _each_free_device(library: Library, refusals: list[str]) -> Iterator[Device]:
-    for index in range(library.count()):
+    try:
+        count = library.count()
+    except K4aError as error:
+        refusals.append(str(error))
+        return
+    for index in range(count):
         try:
             yield library.open(index)
         except K4aError as error:

@@ -7,6 +7,7 @@ from voxcap.errors import log
 
 SLOW_SHARE = 0.85  # of the stated rate; a healthy sensor loses a frame or two a minute, a starved one half or more
 SLOW_REMEDY = "Give each sensor a USB 3 controller of its own, with no hub, and close other programs."
+SLOW_LINK_REMEDY = "If the node says nothing of it, the link to node {} is too slow. Use a gigabit cable, not Wi-Fi."
 _WINDOW_US = 2_000_000  # short enough to warn while people are still leaving the area
 _OUTAGE_US = 1_000_000  # a longer gap is a lost sensor, which has its own warning
 
@@ -27,10 +28,15 @@ class DeliveryWatch:
     Args:
         periods_s: each sensor's stated time between images.
         warn: off if the caller judges the rates itself.
+        nodes: the address of each sensor that is on another computer.
     """
 
-    def __init__(self, periods_s: Mapping[str, float], *, warn: bool = True) -> None:
-        self._periods_s, self._warn = dict(periods_s), warn
+    def __init__(
+        self, periods_s: Mapping[str, float], *, warn: bool = True, nodes: Mapping[str, str] | None = None
+    ) -> None:
+        self._periods_s = dict(periods_s)
+        self._warn = warn
+        self._nodes = nodes or {}
         self._counts: dict[str, _Count] = {}
 
     def add(self, name: str, time_us: int) -> None:
@@ -48,9 +54,12 @@ class DeliveryWatch:
         count.window_start_us, count.window_intervals = time_us, 0
         if self._warn and not count.warned and rate_hz < SLOW_SHARE * self.stated_hz(name):
             count.warned = True
+            remedy = f"{SLOW_REMEDY} `voxcap doctor` shows which share one."
+            if name in self._nodes:
+                remedy = SLOW_LINK_REMEDY.format(self._nodes[name])
             log.warning(
-                "Sensor %s delivers only %.0f of its %.0f frames a second. %s `voxcap doctor` shows which share one.",
-                *(name, rate_hz, self.stated_hz(name), SLOW_REMEDY),
+                "Sensor %s delivers only %.0f of its %.0f frames a second. %s",
+                *(name, rate_hz, self.stated_hz(name), remedy),
             )
 
     def stated_hz(self, name: str) -> float:

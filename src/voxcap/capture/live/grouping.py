@@ -1,5 +1,6 @@
 """Joining shots into frames as they arrive, without ever falling behind."""
 
+import math
 import statistics
 import threading
 import time
@@ -8,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from voxcap.capture.frames import FrameSet
+from voxcap.capture.live.link_delays import MAX_WAIT_S, LinkDelays
 from voxcap.capture.source import Shot
 
 _QUEUE_LENGTH = 4
@@ -21,7 +23,7 @@ class LiveFrame:
 
     Attributes:
         number: frame periods since the first, so a gap is a dropped frame.
-        arrival_s: when its first image reached this computer, by `time.perf_counter`.
+        arrival_s: when its first image reached its sensor's computer, by `time.perf_counter`.
     """
 
     images: FrameSet
@@ -30,15 +32,23 @@ class LiveFrame:
 
 
 class FrameGrouper:
-    """Reader threads `add` shots on one clock. A frame that a newer one overtakes is skipped."""
+    """Reader threads `add` shots on one clock. A frame that a newer one overtakes is skipped.
 
-    def __init__(self, periods_s: Mapping[str, float], *, free_running: bool = True) -> None:
+    Args:
+        nodes: the address of each sensor that is on another computer. Frames wait as long as its link usually takes.
+    """
+
+    def __init__(
+        self, periods_s: Mapping[str, float], *, free_running: bool = True, nodes: Mapping[str, str] | None = None
+    ) -> None:
         self._periods_us = {name: 1e6 * period_s for name, period_s in periods_s.items()}
         self._period_us = min(self._periods_us.values())
         # However n free-running sensors are spread over a period, they leave a gap of at least 1/n of it.
         share = min(0.9, max(0.5, 1.02 - 1 / len(periods_s))) if free_running else 0.5
         self._window_us = share * self._period_us
-        self._queues: dict[str, deque[tuple[Shot, float]]] = {name: deque(maxlen=_QUEUE_LENGTH) for name in periods_s}
+        length = _QUEUE_LENGTH + (math.ceil(1e6 * MAX_WAIT_S / self._period_us) if nodes else 0)
+        self._queues: dict[str, deque[tuple[Shot, float]]] = {name: deque(maxlen=length) for name in periods_s}
+        self._delays = LinkDelays(nodes or {})
         self._latest_us: dict[str, int] = {}
         self._running = set(periods_s)
         self._closed_until_us = -float("inf")
@@ -49,6 +59,7 @@ class FrameGrouper:
     def add(self, name: str, shot: Shot) -> None:
         with self._changed:
             self._latest_us[name] = shot.time_us
+            self._delays.add(name, time.perf_counter() - shot.time_us / 1e6)
             if self._last_beat_us is None:
                 self._last_beat_us = shot.time_us
             if shot.time_us >= self._closed_until_us:  # otherwise its frame has left without it
@@ -83,23 +94,26 @@ class FrameGrouper:
         heads = {name: queue[0] for name, queue in self._queues.items() if queue}
         if not heads:
             return {}, 0.2
-        first, queued_s = min(heads.values(), key=lambda head: head[0].time_us)
+        first_name = min(heads, key=lambda name: heads[name][0].time_us)
+        first, queued_s = heads[first_name]
         members = {name: shot for name, (shot, _) in heads.items() if shot.time_us < first.time_us + self._window_us}
-        due_us = [due for name in self._running - heads.keys() if (due := self._due_us(name, first)) is not None]
+        awaited = self._running - heads.keys()
+        due_us = [due for name in awaited if (due := self._due_us(name, first, first_name)) is not None]
         if not due_us:
             return members, 0.0
         return members, queued_s + (max(due_us) + _PATIENCE_PERIODS * self._period_us) / 1e6 - time.perf_counter()
 
-    def _due_us(self, name: str, first: Shot) -> float | None:
+    def _due_us(self, name: str, first: Shot, first_name: str) -> float | None:
         """How long after `first` this sensor's share of the frame should come, or None if none is expected."""
         if name not in self._latest_us:
             return 0.0 if self._number < _GIVE_UP_PERIODS else None
         period_us, silent_us = self._periods_us[name], first.time_us - self._latest_us[name]
-        if silent_us > _GIVE_UP_PERIODS * period_us:
+        link_us = 1e6 * self._delays.wait_s(name, first_name)
+        if silent_us > _GIVE_UP_PERIODS * period_us + link_us:
             return None
         margin_us = self._period_us - self._window_us
         due_us = (margin_us - silent_us) % period_us - margin_us
-        return max(due_us, 0.0) if due_us < self._window_us else None
+        return max(due_us, 0.0) + link_us if due_us < self._window_us else None
 
     def _take_out(self, members: dict[str, Shot]) -> LiveFrame:
         beat_us = min(shot.time_us for shot in members.values())

@@ -21,25 +21,54 @@ _DECODED_AHEAD = 8
 _QUEUE_LENGTH = 8
 _MAX_LATE_S = 0.1
 _LONGEST_PAUSE_S = 5.0
+_NOTICE_S = 0.2  # for every node to hear that it is to play
 
 
-def replay_sources(take: Take, *, loop: bool = False) -> list[Source]:
+class ReplayClock:
+    """When a take plays, for replays on several computers that must keep together. Safe to use from any thread."""
+
+    def __init__(self) -> None:
+        self.has_local_player = False
+        self._first_s = math.inf
+        self._zero_s: float | None = None
+        self._lock = threading.Lock()
+
+    def include(self, first_s: float) -> None:
+        """One of the replays has its first image at this time of the take."""
+        self._first_s = min(self._first_s, first_s)
+
+    def set_zero(self, zero_s: float) -> None:
+        self._zero_s = zero_s
+
+    def zero_s(self) -> float | None:
+        """`time.perf_counter` at time 0 of the take. A local player sets it; otherwise the first to ask does."""
+        with self._lock:
+            if self._zero_s is None and not self.has_local_player:
+                self._zero_s = time.perf_counter() + _NOTICE_S - self._first_s
+            return self._zero_s
+
+
+def replay_sources(take: Take, *, loop: bool = False, clock: ReplayClock | None = None) -> list[Source]:
     """One source for each of the take's sensors. Playing begins when the first is read.
 
     With `loop` it plays forwards and backwards for ever, so that people never jump, and its clock runs on.
     """
-    player = _Player(take, loop)
+    player = _Player(take, loop, clock or ReplayClock())
     return [_ReplayedSensor(sensor, player) for sensor in take.rig.sensors]
 
 
 class _Player:
     """Decodes a little ahead, and hands every sensor its image at the moment that it is due."""
 
-    def __init__(self, take: Take, loop: bool) -> None:
-        self._take, self._loop = take, loop
+    def __init__(self, take: Take, loop: bool, clock: ReplayClock) -> None:
+        self._take = take
+        self._loop = loop
+        self._clock = clock
+        clock.has_local_player = True
         steps_s = np.diff(take.times_s)
         self.period_s = min(float(np.median(steps_s)), _LONGEST_PAUSE_S) if len(steps_s) else 1 / 30
         self._due_s = np.concatenate([[0.0], np.cumsum(steps_s.clip(max=_LONGEST_PAUSE_S))])
+        self.length_s = math.inf if loop else float(self._due_s[-1])
         self.queues: dict[str, queue.Queue[Shot | Exception]] = {
             name: queue.Queue(_QUEUE_LENGTH) for name in take.rig.names
         }
@@ -90,6 +119,7 @@ class _Player:
             if start_s == math.inf:
                 wait([decoding for _, decoding in ahead])
                 start_s = time.perf_counter()
+                self._clock.set_zero(start_s - float(self._take.times_s[0]))
             step, decoding = ahead.popleft()
             frame, after_s = decoding.result(), self._place(step)[1]
             due_s = start_s + after_s
@@ -129,6 +159,7 @@ class _ReplayedSensor(Source):
 
     def __init__(self, sensor: Sensor, player: _Player) -> None:
         self.sensor, self.period_s, self._player = sensor, player.period_s, player
+        self.length_s = player.length_s
 
     def start(self) -> None:
         self._player.join(self.sensor.name)

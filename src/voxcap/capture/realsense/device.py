@@ -15,7 +15,8 @@ from voxcap.capture.realsense.streams import (
     video_streams,
 )
 from voxcap.capture.source import PICTURES_PER_SECOND, SensorLostError, Shot, Source
-from voxcap.capture.sync import SyncRole
+from voxcap.capture.sync import SensorPlan
+from voxcap.capture.vendor_calls import LibraryHungError, call_in_time
 from voxcap.errors import VoxcapError, log
 
 _DEPTH_SIZE = (848, 480)
@@ -24,43 +25,45 @@ _SYNC_MODES = {"master": 1, "subordinate": 2}  # values of the option inter_cam_
 
 
 class RealSenseSource(Source):
-    """Depth at `size`, or else the nearest to 848 x 480, at the rate nearest to `rate_hz`.
+    """Depth at the plan's size, or else the nearest to 848 x 480, at the rate nearest to the plan's.
 
-    With `pictures` it also gives colour, at the lowest rate that calibration can use: colour is sent uncompressed,
+    With pictures it also gives colour, at the lowest rate that calibration can use: colour is sent uncompressed,
     and at 30 frames a second it would take over twice the USB bandwidth of the depth.
     """
 
-    def __init__(
-        self,
-        plugged_in: PluggedIn,
-        serial: str,
-        size: tuple[int, int] | None,
-        *,
-        pictures: bool,
-        role: SyncRole = "free",
-        rate_hz: int = 30,
-    ) -> None:
-        self._plugged_in, self._serial, self._size = plugged_in, serial, size
-        self._pictures, self._rate_hz = pictures, rate_hz
+    def __init__(self, plugged_in: PluggedIn, plan: SensorPlan) -> None:
+        self._plugged_in = plugged_in
+        self._serial = plan.serial
+        self._size = plan.size
+        self._pictures = plan.pictures
+        self._rate_hz = plan.rate_hz
         self._sync_option = load_pyrealsense2().option.inter_cam_sync_mode
         self._device: Any = None
         self._own_sync_mode: float | None = None
         self._feeds: list[Feed] = []
         self._colour: Image | None = None
         self._last_colour_us = 0
+        self.sync_role = plan.role
         try:
-            self._choose_streams()
-            depth, colour = self._depth_stream, self._colour_stream
-            self.sensor = depth_sensor(depth, serial)
-            self.colour_camera = None if colour is None else colour_camera(colour, depth)
-            if role != "free" and not depth.module.supports(self._sync_option):
-                if role == "master":
-                    raise VoxcapError(f"RealSense {serial} has no hardware sync. Give another sensor as --master.")
-                log.warning("RealSense %s has no hardware sync, and runs unsynchronised.", serial)
-                role = "free"
+            call_in_time("reading its lenses", self._describe)
         except (RuntimeError, ValueError) as error:
-            raise VoxcapError(f"RealSense {serial}: {error}. Plug it in again, and run `voxcap doctor`.") from error
-        self._size, self.period_s, self.sync_role = depth.size, 1 / depth.profile.fps(), role
+            raise VoxcapError(
+                f"RealSense {plan.serial}: {error}. Plug it in again, and run `voxcap doctor`."
+            ) from error
+
+    def _describe(self) -> None:
+        self._choose_streams()
+        depth = self._depth_stream
+        colour = self._colour_stream
+        self.sensor = depth_sensor(depth, self._serial)
+        self.colour_camera = None if colour is None else colour_camera(colour, depth)
+        if self.sync_role != "free" and not depth.module.supports(self._sync_option):
+            if self.sync_role == "master":
+                raise VoxcapError(f"RealSense {self._serial} has no hardware sync. Give another sensor as --master.")
+            log.warning("RealSense %s has no hardware sync, and runs unsynchronised.", self._serial)
+            self.sync_role = "free"
+        self._size = depth.size
+        self.period_s = 1 / depth.profile.fps()
         self.picture_period_s = None if colour is None else 1 / colour.profile.fps()
 
     def _choose_streams(self) -> None:
@@ -82,22 +85,25 @@ class RealSenseSource(Source):
 
     def start(self) -> None:
         try:
-            self._choose_streams()
-            if self.sync_role != "free":  # it cannot be changed while streaming
-                module = self._depth_stream.module
-                if self._own_sync_mode is None:
-                    self._own_sync_mode = module.get_option(self._sync_option)
-                module.set_option(self._sync_option, _SYNC_MODES[self.sync_role])
-            self._colour = None
-            for stream in (self._depth_stream, self._colour_stream):
-                if stream is not None:
-                    self._feeds.append(Feed(stream))
+            call_in_time("starting it", self._start_feeds)
         except RuntimeError as error:
             self.stop()
             raise SensorLostError(
                 f"RealSense {self._serial} did not start ({error}). Close other programs that use it, "
                 "and run `voxcap doctor`."
             ) from error
+
+    def _start_feeds(self) -> None:
+        self._choose_streams()
+        if self.sync_role != "free":  # it cannot be changed while streaming
+            module = self._depth_stream.module
+            if self._own_sync_mode is None:
+                self._own_sync_mode = module.get_option(self._sync_option)
+            module.set_option(self._sync_option, _SYNC_MODES[self.sync_role])
+        self._colour = None
+        for stream in (self._depth_stream, self._colour_stream):
+            if stream is not None:
+                self._feeds.append(Feed(stream))
 
     def read(self, timeout_s: float) -> Shot | None:
         if (depth := self._feeds[0].get(timeout_s)) is None:
@@ -117,8 +123,16 @@ class RealSenseSource(Source):
         return self._colour.pixels if self._colour.time_us <= time_us + reach_us else None
 
     def stop(self) -> None:
-        while self._feeds:
-            self._feeds.pop().close()
+        feeds = self._feeds
+        self._feeds = []
+        try:
+            call_in_time("stopping it", lambda: self._release(feeds))
+        except LibraryHungError as error:
+            log.warning("RealSense %s: %s. If it does not start next time, plug it in again.", self._serial, error)
+
+    def _release(self, feeds: list[Feed]) -> None:
+        for feed in reversed(feeds):
+            feed.close()
         if self._own_sync_mode is not None:  # the device would keep ours until it loses power
             with suppress(RuntimeError):
                 self._depth_stream.module.set_option(self._sync_option, self._own_sync_mode)

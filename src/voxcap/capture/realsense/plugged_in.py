@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any
 
 from voxcap.capture.realsense.streams import device_info, load_pyrealsense2, video_streams
+from voxcap.capture.vendor_calls import call_in_time
 from voxcap.errors import VoxcapError
 
 _TRIES_AFTER_ARRIVAL = 3  # a device may be announced before it can be opened
@@ -46,10 +47,13 @@ class PluggedIn:
         self._arrivals: list[tuple[Any, int]] = []
         self._lock = threading.Lock()
         try:
-            context().set_devices_changed_callback(self._events.append)
-            self.refusals = self._take_in(context().query_devices())
+            call_in_time("librealsense", self._list)
         except RuntimeError as error:
             raise VoxcapError(f"RealSense sensors could not be listed ({error}). Check the udev rules.") from error
+
+    def _list(self) -> None:
+        context().set_devices_changed_callback(self._events.append)
+        self.refusals = self._take_in(context().query_devices())
         self.found = [
             RealSense(
                 serial=serial,

@@ -14,6 +14,7 @@ import numpy as np
 from voxcap.calibration.colour_camera import ColourCamera
 from voxcap.calibration.sensor import Sensor
 from voxcap.capture.live.clocks import ClockFollower
+from voxcap.capture.live.windows import VISUAL_CPP_REMEDY
 from voxcap.errors import NotInstalledError, VoxcapError, import_extra
 
 COLOUR_FORMATS = ("bgr8", "rgb8", "bgra8", "rgba8", "yuyv")
@@ -28,6 +29,8 @@ def load_pyrealsense2() -> ModuleType:
     except VoxcapError as error:
         if "libusb" in str(error.__cause__):
             raise VoxcapError("pyrealsense2 cannot find libusb. Run: sudo apt install libusb-1.0-0") from error
+        if sys.platform == "win32" and not isinstance(error, NotInstalledError):
+            raise VoxcapError(f"pyrealsense2 does not load ({error.__cause__}). {VISUAL_CPP_REMEDY}") from error
         if sys.platform == "darwin" and isinstance(error, NotInstalledError):
             raise NotInstalledError("pyrealsense2 is not made for macOS.", "Use Windows or Linux for this.") from error
         raise

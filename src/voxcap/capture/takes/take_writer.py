@@ -113,13 +113,17 @@ class TakeWriter:
 
     def _work(self) -> None:
         while (item := self._waiting.get()) is not None:
-            if self.failure is None:
-                try:
-                    self._write(*item)
-                except KeptElsewhereError as error:
-                    log.warning("%s", error)
-                except Exception as error:  # a worker that died would leave the queue full for ever
-                    self.failure = VoxcapError(f"{error} What was written before is kept, and opens as a take.")
+            self.write_now(*item)
+
+    def write_now(self, name: str, shot: Shot) -> None:
+        """Write a shot on this thread, so that images which come late cannot crowd live ones out of the queue."""
+        if self.failure is None:
+            try:
+                self._write(name, shot)
+            except KeptElsewhereError as error:
+                log.warning("%s", error)
+            except Exception as error:  # a worker that died would leave the queue full for ever
+                self.failure = VoxcapError(f"{error} What was written before is kept, and opens as a take.")
 
     def _write(self, name: str, shot: Shot) -> None:
         folder, file_name = self.folder / name, image_name(shot.taken_us)
