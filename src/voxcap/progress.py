@@ -42,6 +42,11 @@ class Stages:
             self._bar.update(done - self._bar.n)
         self._stage = stage
 
+    def advance(self, stage: str, done: int, total: int | None) -> None:
+        """Report, and stop as at Ctrl-C if the job has been cancelled."""
+        self.report(stage, done, total)
+        stop_if_cancelled()
+
     def _close_bar(self) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -26,9 +26,4 @@ def stand_in_tracker(take, on_progress=None, **_):
     except BaseException:
         yield from poses[:done]
         raise
-    for index, pose in enumerate(poses):
-        try:
-            yield pose
-        except KeyboardInterrupt:
-            yield from poses[index + 1 :]
-            raise
+    yield from poses

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from workflows.study_kit import FRAMES, stand_in_tracker, study
 
+from voxcap.body.personal import PersonalBody, shape_model
+from voxcap.body.subject import Subject, write_subject
 from voxcap.errors import CancelledError
 from voxcap.monitor import Monitor
 from voxcap.motion.io import read_person
@@ -135,3 +137,18 @@ def test_several_takes_need_a_folder(takes, tmp_path, voxcap):
         status, _, err = voxcap("track", takes, *output)
         assert status == 1 and "-o FOLDER" in err
     assert "Choose from csv" in voxcap("track", takes, "-o", tmp_path / "out", "--format", "fbx")[2]
+
+
+def test_subjects_reach_the_tracker_and_change_what_counts_as_finished(takes, tmp_path, voxcap, monkeypatch):
+    def named(take, subjects, **options):
+        given.append([subject.name for subject in subjects])
+        return stand_in_tracker(take, **options)
+
+    given = []
+    monkeypatch.setattr("voxcap.workflows.track.track_take", named)
+    stored = tmp_path / "p17.subject"
+    shapes = shape_model()
+    write_subject(stored, Subject("p17", PersonalBody(0.0 * shapes.spreads, np.zeros(len(shapes.hairiness)))))
+    for more in ([], ["--subject", stored], ["--subject", stored]):
+        assert voxcap("track", takes / "a", "-o", tmp_path / "out", "--s", "a,b", *more)[0] == 0
+    assert given == [[], ["p17"]]

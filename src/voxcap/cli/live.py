@@ -30,6 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also drive an avatar by the VMC protocol, as in 127.0.0.1:39539; more people take the next ports",
     )
     parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `voxcap train`")
+    parser.add_argument(
+        "--subject",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a body from `voxcap subject learn`; once for each person",
+    )
     parser.add_argument("--port", type=int, default=DEFAULT_PORT, help="the viewer's (default: %(default)s)")
     parser.add_argument("--no-viewer", action="store_true", help="serve no page")
 
@@ -58,6 +66,7 @@ def run(args: argparse.Namespace) -> None:
             sources,
             background=background,
             model=args.model,
+            subjects=args.subject,
             output=args.output,
             record=args.record,
             vmc=args.vmc,

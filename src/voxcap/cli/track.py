@@ -36,6 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model", type=Path, metavar="FILE", help="a model from `voxcap train` (default: the shipped one)"
     )
+    parser.add_argument(
+        "--subject",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a body from `voxcap subject learn`; once for each person",
+    )
     parser.add_argument("--raw", action="store_true", help="the forests and mean shift alone, frame by frame")
     parser.add_argument("--again", action="store_true", help="also track the takes that are finished in the folder")
     add_worker_options(parser)
@@ -43,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     rig = args.rig and require_calibrated(read_rig(args.rig), args.rig)
-    options = TrackOptions(model=args.model, raw=args.raw, rig=rig, sensors=args.sensors)
+    options = TrackOptions(model=args.model, raw=args.raw, rig=rig, sensors=args.sensors, subjects=args.subject)
     output = None if args.output is None else Path(args.output)
     several = len(args.takes) > 1 or holds_takes(args.takes[0])
     if output is not None and _is_folder(args.output, several):

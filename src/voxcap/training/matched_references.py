@@ -14,7 +14,7 @@ from voxcap.errors import VoxcapError, log
 from voxcap.evaluation.alignment.registration import Registration, register_people
 from voxcap.motion.frames import motions_from
 from voxcap.motion.skeleton import Motion
-from voxcap.progress import progress
+from voxcap.progress import Stages
 from voxcap.tracking.tracker import track_take
 from voxcap.training.job_runner import Job, JobRunner
 
@@ -56,7 +56,8 @@ def _job(runner: JobRunner, take: Take, reference: Sequence[Motion], sync: bool,
 
 
 def _match(path: Path, take: Take, reference: Sequence[Motion], sync: bool, rigid: bool) -> None:
-    tracked = motions_from(each for found in progress(track_take(take), "tracking", len(take)) for each in found)
+    with Stages() as stages:
+        tracked = motions_from(each for found in track_take(take, on_progress=stages.advance) for each in found)
     try:
         registration = register_people(tracked, reference, sync=sync, rigid=rigid)
     except VoxcapError as error:

@@ -1,5 +1,6 @@
 """Tracking a simulated take, to show what Voxcap makes."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,10 +34,10 @@ def run_demo(folder: Path, *, monitor: Monitor | None = None) -> Demo:
     found = []
     truth = []
     panels = []
-    with monitored(monitor):
+    with monitored(monitor), ExitStack() as stack:
         log.info("Tracking a simulated person seen by four sensors. The first run also compiles, for a minute or two.")
         take = SimulatedTake(_SCENE)
-        tracker = Tracker(take.rig, background=take.background)
+        tracker = stack.enter_context(Tracker(take.rig, background=take.background))
         for frames, [true] in progress(take, "tracking", _SCENE.frames):
             skeletons = tracker.update(frames)
             found += skeletons

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from voxcap.body.subject import check_distinct, read_subject
 from voxcap.capture.live.grouping import LiveFrame
 from voxcap.capture.live.report import LiveReport
 from voxcap.capture.live.streams import SensorStreams
@@ -39,6 +40,7 @@ def track_live(
     *,
     background: Background | None = None,
     model: Model | StrPath | None = None,
+    subjects: Sequence[StrPath] = (),
     output: StrPath | None = None,
     record: StrPath | None = None,
     vmc: tuple[str, int] | None = None,
@@ -55,6 +57,7 @@ def track_live(
     Args:
         sources: calibrated sensors, not yet started.
         background, wait_s: as for `record_take`.
+        subjects: files from `voxcap subject learn`.
         output: a motion file to write.
         record: a new folder in which to record the take as well.
         vmc: the host and port of a program that takes the VMC protocol.
@@ -74,6 +77,8 @@ def track_live(
     recorder = None
     with monitored(monitor), ExitStack() as outputs:
         model = model if isinstance(model, Model) else load_model(model)
+        bodies = [read_subject(path) for path in subjects]
+        check_distinct(bodies)
         avatars = None if vmc is None else outputs.enter_context(VmcSender(*vmc))
         log.info("Getting ready. The first run on a computer takes a minute or two.")
         warm_up(model)  # before anyone is asked to leave the area, or to walk in
@@ -86,8 +91,13 @@ def track_live(
                 background = record_empty_room(streams, wait_s)
             with about(rig_name, kind=RigError):
                 tracker = Tracker(
-                    streams.rig, background=background, model=model, search_in_background=source_length_s >= _BRIEF_S
+                    streams.rig,
+                    background=background,
+                    model=model,
+                    search_in_background=source_length_s >= _BRIEF_S,
+                    subjects=bodies,
                 )
+            stack.enter_context(tracker)
             stack.enter_context(_few_pauses())
             stages = stack.enter_context(Stages())
             stages.report(CAPTURING, 0, None)
@@ -97,8 +107,10 @@ def track_live(
             log.info("Tracking from %s.", ", ".join(streams.rig.names))
             end_s = time.perf_counter() + seconds
             warned = False
+            is_anyone_found = False
             for frame in streams.frames().until(lambda: is_cancelled() or time.perf_counter() > end_s):
                 skeletons = [replace(skeleton, frame=frame.number) for skeleton in tracker.update(frame.images)]
+                is_anyone_found |= bool(skeletons)
                 if write is not None:
                     write(skeletons)
                 if on_frame is not None:
@@ -112,6 +124,8 @@ def track_live(
                 if recorder is not None and recorder.failure is not None and not warned:
                     log.warning("Recording has stopped, and tracking carries on. %s", recorder.failure)
                     warned = True
+            if report.tracked and not is_anyone_found:
+                log.warning("Nobody was found. %s", tracker.why_nobody())
     if recorder is not None and recorder.failure is not None:
         raise recorder.failure
     return report

@@ -1,12 +1,14 @@
 """Tracking one take into files."""
 
-from collections.abc import Callable, Generator, Sequence
+import threading
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from voxcap.body.subject import read_subject
 from voxcap.calibration.rig import Rig
 from voxcap.capture.takes.take import Take, open_take
 from voxcap.errors import log
@@ -28,19 +30,22 @@ class TrackOptions:
         raw: the forests and mean shift alone, frame by frame.
         rig: in place of each take's own.
         sensors: the names of those to use; all by default.
+        subjects: files from `voxcap subject learn`. Whoever has such a body gets its bones and its name.
     """
 
     model: StrPath | None = None
     raw: bool = False
     rig: Rig | None = None
     sensors: Sequence[str] | None = None
+    subjects: Sequence[StrPath] = ()
 
     def open(self, take: StrPath) -> Take:
         return open_take(take, rig=self.rig, sensors=self.sensors)
 
     def anywhere(self) -> "TrackOptions":
         """With absolute paths, for a worker that runs in another folder."""
-        return replace(self, model=self.model and Path(self.model).absolute())
+        subjects = [Path(path).absolute() for path in self.subjects]
+        return replace(self, model=self.model and Path(self.model).absolute(), subjects=subjects)
 
 
 USUAL_TRACKING = TrackOptions()
@@ -81,8 +86,6 @@ def track_to_files(
         model = load_model(options.model)
         with skeleton_writer(paths[0] if paths else None, also=paths[1:], whole_only=whole_only) as writer:
             track_each_frame(opened, model, options, add)
-            if not people:
-                log.warning("Nobody was found in %s. If someone is there, look at the take with `voxcap view`.", take)
         if people:
             who = "1 person" if len(people) == 1 else f"{len(people)} people"
             log.info("Tracked %s in %d frame(s).", who, len(opened))
@@ -91,27 +94,22 @@ def track_to_files(
 
 def track_each_frame(take: Take, model: Model, options: TrackOptions, add: Callable[[list[Skeleton]], None]) -> None:
     """Give `add` each frame's people. If it is stopped, `add` still gets all the frames that the tracker has done."""
-    # One BLAS thread gives the same sums on any worker.
+    subjects = [read_subject(path) for path in options.subjects]
+    interrupted: threading.Event | None = None
+
+    def on_progress(stage: str, done: int, total: int) -> None:
+        stages.report(stage, done, total)
+        if done < total:
+            stop_if_cancelled()
+            if interrupted is not None and interrupted.is_set():
+                raise KeyboardInterrupt
+
+    # With one BLAS thread, sums come out the same on any worker.
     with Stages() as stages, threadpool_limits(1, "blas"), ExitStack() as stack:
-        interrupted = None
-        frames = track_take(take, model=model, raw=options.raw)
-        assert isinstance(frames, Generator)
-        stages.report("tracking", 0, len(take))
-        done = 0
-        skeletons = next(frames, None)
-        interrupted = stack.enter_context(deferred_interrupts())
-        thrown = False
-        while skeletons is not None:
+        stop_if_cancelled()
+        for skeletons in track_take(take, model=model, raw=options.raw, subjects=subjects, on_progress=on_progress):
+            # Until the first frame, the tracker answers Ctrl-C itself. From then on it could land in `add`.
+            interrupted = interrupted or stack.enter_context(deferred_interrupts())
             add(skeletons)
-            done += 1
-            stages.report("tracking", done, len(take))
-            try:
-                if not thrown and done < len(take):
-                    stop_if_cancelled()
-                    if interrupted.is_set():
-                        raise KeyboardInterrupt
-            except KeyboardInterrupt as stop:
-                thrown = True
-                skeletons = frames.throw(stop)
-            else:
-                skeletons = next(frames, None)
+    if interrupted is not None and interrupted.is_set():
+        raise KeyboardInterrupt

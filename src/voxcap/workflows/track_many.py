@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from voxcap import __version__
+from voxcap.body.subject import check_distinct, read_subject
 from voxcap.capture.takes.take_digest import take_digest
 from voxcap.errors import VoxcapError, log
 from voxcap.files import StrPath, unwritable, write_text
@@ -68,6 +69,7 @@ def track_takes(
     suffixes = suffixes_for(formats)
     with monitored(monitor):
         model = load_model(options.model)
+        check_distinct([read_subject(path) for path in options.subjects])
         named = find_takes([takes] if isinstance(takes, str | Path) else takes)
         try:
             (folder / RECEIPTS).mkdir(parents=True, exist_ok=True)
@@ -102,7 +104,7 @@ def suffixes_for(formats: Sequence[str]) -> list[str]:
 
 def _method_digest(options: TrackOptions) -> str:
     digest = hashlib.sha256(f"{__version__} {options.raw}".encode())
-    for path in (options.model or SHIPPED_MODEL,):
+    for path in (options.model or SHIPPED_MODEL, *options.subjects):
         digest.update(Path(path).read_bytes())
     return digest.hexdigest()
 
