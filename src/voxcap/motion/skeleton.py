@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from voxcap.motion.landmarks import Landmarks
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SkinnedMesh:
@@ -68,6 +70,7 @@ class Motion:
         confidence: (F, 20); 0 where missing.
         world_from_bone: (F, 20, 3, 3) or None.
         mesh, name: their last skeleton's, or None.
+        landmarks: what skin markers add to the joints; None unless it was read from a marker set.
     """
 
     frames: np.ndarray
@@ -78,6 +81,7 @@ class Motion:
     person: int = 0
     mesh: SkinnedMesh | None = None
     name: str | None = None
+    landmarks: Landmarks | None = None
 
     def __len__(self) -> int:
         return len(self.times_s)

@@ -49,7 +49,7 @@ def _pose(angles):
         )
         local |= {
             f"{prefix}hip": about(hip_flexion=-LEFT, hip_adduction=sign * BACK, hip_rotation=inwards),
-            f"{prefix}knee": about(knee_flexion=LEFT),
+            f"{prefix}knee": about(knee_flexion=LEFT, knee_varus=sign * BACK),
             f"{prefix}ankle": about(ankle_dorsiflexion=-LEFT, ankle_inversion=sign * BACK),
             f"{prefix}shoulder": turn((raised @ [-LEFT, -sign * BACK], 1)) * about(shoulder_rotation=inwards),
             f"{prefix}elbow": about(elbow_flexion=-LEFT, forearm_pronation=inwards),

@@ -6,8 +6,8 @@ import numpy as np
 
 from voxcap.motion import joints as j
 from voxcap.motion.angles.progression import direction_of_progression
-from voxcap.motion.angles.segments import UP, Segments, body_segments
-from voxcap.motion.bones import FOOT_PITCH_RAD
+from voxcap.motion.angles.reliability import is_unreliable
+from voxcap.motion.angles.segments import ILIAC_SLOPE_RAD, UP, Segments, body_segments
 from voxcap.motion.rotations import inverse, unit
 from voxcap.motion.skeleton import Motion
 
@@ -22,12 +22,30 @@ _SIDED = (
     *("shoulder_flexion", "shoulder_abduction", "shoulder_rotation", "shoulder_elevation", "shoulder_elevation_plane"),
     *("elbow_flexion", "forearm_pronation"),
 )
-ANGLES: tuple[str, ...] = (*_AXIAL, *(f"{side}_{name}" for name in _SIDED for side in SIDES))
+# Angles that were added later come last, so that a table's earlier columns keep their places.
+ANGLES: tuple[str, ...] = (*_AXIAL, *(f"{side}_{name}" for name in (*_SIDED, "knee_varus") for side in SIDES))
+# For people to read. How high an arm is, and which way, comes before the two shares of that height.
+_SIDED_AS_SHOWN = (
+    *("hip_flexion", "hip_adduction", "hip_rotation", "knee_flexion", "knee_varus"),
+    *("ankle_dorsiflexion", "ankle_inversion", "foot_progression"),
+    *("shoulder_elevation", "shoulder_elevation_plane", "shoulder_flexion", "shoulder_abduction", "shoulder_rotation"),
+    *("elbow_flexion", "forearm_pronation"),
+)
+ANGLES_AS_SHOWN = (*_AXIAL, *(f"{side}_{name}" for name in _SIDED_AS_SHOWN for side in SIDES))
 
 # Near straight, a sideways bend (bow legs, the elbow's carrying angle) is not flexion. Well bent, all of it is.
 _HINGE_BLEND_RAD = np.radians([20, 40])
 _MAX_OVERSTRETCH_RAD = np.radians(45)
 _POLE_RAD = np.radians(15)  # this near the vertical, an axis points nowhere along the floor
+_SOLE_NOTES = {
+    "heel markers": "The ankle's zero is from the heel and toe markers, which are taken to be level in a flat foot.",
+    "flat foot": "The soles were not measured, so the ankle's zero assumes that the flatter foot rests flat on the "
+    "floor. Walking slightly on the toes of both feet would be understated.",
+    "ankle height": "Neither heel ever comes down, so the ankle's zero assumes that a flat foot's ankle would be at "
+    "the usual height. It may be 10 degrees out.",
+    "assumed": "No foot is ever flat on the floor, so the ankle's zero assumes a foot of the usual shape. It may be "
+    "20 degrees out.",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,12 +57,16 @@ class JointAngles:
         times_s: (F,) the motion's.
         degrees: each name in `ANGLES` to (F,) degrees; NaN where the motion cannot give it.
         notes: sentences on what stood in for anything that the motion does not measure.
+        convention: "upright" or "lab", which sets the zeros.
+        unreliable: the angles that have values, but are not measured well enough from depth to rely on.
     """
 
     person: int
     times_s: np.ndarray
     degrees: dict[str, np.ndarray]
     notes: tuple[str, ...]
+    convention: str = "upright"
+    unreliable: tuple[str, ...] = ()
 
     def range_of_motion(self) -> dict[str, tuple[float, float]]:
         """The least and the greatest value, in degrees, of each angle that has any."""
@@ -52,14 +74,16 @@ class JointAngles:
         return {name: (float(values.min()), float(values.max())) for name, values in known.items() if len(values)}
 
 
-def joint_angles(motion: Motion) -> JointAngles:
+def joint_angles(motion: Motion, *, convention: str = "upright") -> JointAngles:
     """The angles of the pelvis, trunk, head, legs and arms in every frame.
 
     Args:
         motion: one person, in metres with Z up. Its rotations are used where they were measured. Joints with a
             confidence under 0.5 are not used.
+        convention: "upright" has every angle at zero in upright standing. "lab" has the zeros of the conventional
+            gait model, from the markers on the pelvis, knees and heels if the motion was read from any.
     """
-    segments = body_segments(motion)
+    segments = body_segments(motion, convention=convention)
     return angles_of(motion, segments, direction_of_progression(motion.times_s, segments.positions_m))
 
 
@@ -72,7 +96,15 @@ def angles_of(motion: Motion, segments: Segments, forward: np.ndarray) -> JointA
         limbs = _leg(segments, hip, sign, forward) | _arm(segments, shoulder, sign)
         radians |= {f"{side}_{name}": values for name, values in limbs.items()}
     degrees = {name: np.degrees(radians[name]) for name in ANGLES}
-    return JointAngles(person=motion.person, times_s=motion.times_s, degrees=degrees, notes=_notes(segments, degrees))
+    given = [name for name in ANGLES_AS_SHOWN if np.isfinite(degrees[name]).any()]
+    return JointAngles(
+        person=motion.person,
+        times_s=motion.times_s,
+        degrees=degrees,
+        notes=_notes(segments, given),
+        convention=segments.convention,
+        unreliable=tuple(name for name in given if is_unreliable(name, from_markers=motion.landmarks is not None)),
+    )
 
 
 def cardan_rad(parent: np.ndarray, child: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -92,7 +124,8 @@ def wrapped_deg(degrees: np.ndarray) -> np.ndarray:
 
 def _axial(segments: Segments, forward: np.ndarray) -> dict[str, np.ndarray]:
     pelvis, chest, head = (segments.world_from_segment[:, joint] for joint in (j.PELVIS, j.SPINE, j.HEAD))
-    tilt_known, angles = segments.pelvis_tilt_from in ("rotation", "lower back"), {}
+    tilt_known = segments.pelvis_tilt_from in ("markers", "rotation", "lower back")
+    angles = {}
     for name, axes in (("pelvis", pelvis), ("trunk", chest)):
         # Rotation, then obliquity, then tilt: the order in which each is what a clinician sees against the room.
         angles[f"{name}_tilt"] = np.arctan2(axes[:, 2, 1], axes[:, 2, 2])
@@ -115,11 +148,14 @@ def _leg(segments: Segments, hip: int, sign: int, forward: np.ndarray) -> dict[s
     extension, rightwards, leftwards = cardan_rad(axes[:, j.PELVIS], axes[:, hip])
     shank, foot = unit(at_m[:, hip + 1] - at_m[:, hip + 2]), axes[:, hip + 2]
     along_shank = np.einsum("fab,fa->fb", foot, shank)
+    outwards = sign * (shank * axes[:, hip, :, 0]).sum(1)  # of the knee, from above the ankle
+    knee_axis_known = segments.knee_axes_known[int(hip == j.RIGHT_HIP)]
     return {
         "hip_flexion": -extension,
         "hip_adduction": sign * rightwards,
         "hip_rotation": np.where(segments.twist_known[:, hip], -sign * leftwards, np.nan),
         "knee_flexion": _flexion(unit(at_m[:, hip] - at_m[:, hip + 1]), shank, axes[:, hip, :, 0]),
+        "knee_varus": np.where(knee_axis_known, np.arcsin(outwards.clip(-1, 1)), np.nan),
         "ankle_dorsiflexion": -np.arcsin(along_shank[:, 1].clip(-1, 1)),
         "ankle_inversion": np.where(
             segments.measured[hip + 2], -sign * np.arctan2(along_shank[:, 0], along_shank[:, 2]), np.nan
@@ -166,23 +202,23 @@ def _turn_from(forward: np.ndarray, axes: np.ndarray) -> np.ndarray:
     return np.where(np.hypot(to_x, to_y) > np.sin(_POLE_RAD), turn, np.nan)
 
 
-def _notes(segments: Segments, degrees: dict[str, np.ndarray]) -> tuple[str, ...]:
-    def given(*names: str) -> bool:
-        return any(np.isfinite(degrees[name]).any() for name in names)
-
-    notes, line = [], segments.pelvis_tilt_from
-    if line != "rotation" and given("left_hip_flexion", "right_hip_flexion"):
-        tilt = "is that of the lower back" if line == "lower back" else "is left empty"
-        notes.append(f"The pelvis's own tilt was not measured. It {tilt}, and hip flexion is against the {line}.")
-    feet = zip(SIDES, segments.measured[[j.LEFT_ANKLE, j.RIGHT_ANKLE]], strict=True)
-    if given(*(f"{side}_ankle_dorsiflexion" for side, measured in feet if not measured)):
-        notes.append(
-            "No foot is ever flat on the floor, so the ankle's zero assumes that the ball of a flat foot lies "
-            f"{np.degrees(FOOT_PITCH_RAD):.0f} degrees below the ankle."
-            if segments.flat_foot_pitch_rad is None
-            else "The soles were not measured, so the ankle's zero assumes that the flatter foot rests flat on the "
-            "floor. Walking on the toes of both feet would be understated."
-        )
-    if not segments.measured[j.HEAD] and given("head_flexion"):
+def _notes(segments: Segments, given: list[str]) -> tuple[str, ...]:
+    """What stood in for anything that the angles in `given` need."""
+    notes = []
+    line = segments.pelvis_tilt_from
+    if line != "markers" and any(name.endswith("hip_flexion") for name in given):
+        if line != "rotation":
+            tilt = "is that of the lower back" if line == "lower back" else "is left empty"
+            notes.append(f"The pelvis's own tilt was not measured. It {tilt}, and hip flexion is against the {line}.")
+        if segments.convention == "lab":
+            notes.append(
+                f"With no pelvis markers, the iliac spines are taken to slope by the usual "
+                f"{np.degrees(ILIAC_SLOPE_RAD):.0f} degrees. A lab's pelvic tilt and hip flexion may differ by a "
+                "constant, often 5 degrees."
+            )
+    for side, ankle, source in zip(SIDES, (j.LEFT_ANKLE, j.RIGHT_ANKLE), segments.soles_from, strict=True):
+        if f"{side}_ankle_dorsiflexion" in given and not segments.measured[ankle]:
+            notes.append(_SOLE_NOTES[source])
+    if not segments.measured[j.HEAD] and "head_flexion" in given:
         notes.append("The head's own turn was not measured. Its flexion and bending are those of the line of the neck.")
-    return tuple(notes)
+    return tuple(dict.fromkeys(notes))

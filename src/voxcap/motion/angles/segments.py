@@ -1,18 +1,25 @@
 """The axes of each body segment, from measured rotations where a motion has them and else from its joints.
 
 Every segment's axes are the world's (x to the person's left, y behind them, z up) in someone who stands facing -Y with
-level soles, and with the arms hanging and the thumbs forward.
+level soles, and with the arms hanging and the thumbs forward. In the lab convention, the pelvis's are those of
+its iliac spines, which then slope forward.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
-from voxcap.motion.bones import FOOT_PITCH_RAD, bone_rotations
+from voxcap.motion.angles.soles import SoleSource, find_soles
+from voxcap.motion.bones import bone_rotations
+from voxcap.motion.landmarks import Landmarks
 from voxcap.motion.rotations import from_euler, unit
 from voxcap.motion.skeleton import Motion
 
+CONVENTIONS = ("upright", "lab")
+# The line from the posterior to the anterior iliac spines, in a pelvis that is upright (Preece and others, 2008).
+ILIAC_SLOPE_RAD = np.radians(13)
 MIN_CONFIDENCE = 0.5  # trackers give less to a joint that they inferred and did not see
 UP = np.array([0.0, 0.0, 1.0])
 
@@ -31,9 +38,7 @@ _MIN_DIFFERING_SHARE = 0.05
 _ON_THE_LINE_M = 0.001  # a spine that never leaves the line from pelvis to neck was put there by a reader
 _MIN_BEND_RAD = np.radians(20)  # a straighter knee or elbow does not show how the bone above it is twisted
 _MIN_KNEE_BEND_RAD = np.radians(75)  # hip rotation is small beside the error of a knee that is bent less
-# A foot is flat when its ankle and ball are both this near their lowest, under a shank that is about upright.
-_NEAR_LOWEST_M, _LOWEST_PERCENTILE, _MAX_SHANK_LEAN_RAD = 0.015, 10, np.radians(25)
-_FLAT_PITCH_RANGE_RAD = np.radians([5, 45])  # skeletons put the ball of a flat foot this far below the ankle
+_MIN_MARKER_SHARE = 0.5  # of the frames that have the joint; markers that are seen less would empty its angles
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,8 +50,11 @@ class Segments:
         world_from_segment: (F, 20, 3, 3); NaN where unknown.
         measured: (20,) whether the segment's axes come from the motion's own rotations.
         twist_known: (F, 20) whether the turn of a segment about its long axis is known. Elsewhere it is a placeholder.
-        pelvis_tilt_from: "rotation", "lower back", or what stands in for an unknown tilt: "trunk" or "vertical".
-        flat_foot_pitch_rad: how far the ball of a flat foot lies below the ankle; None if no foot is ever flat.
+        pelvis_tilt_from: "markers", "rotation", "lower back", or what stands in for an unknown tilt: "trunk" or
+            "vertical".
+        soles_from: for each foot whose rotation was not measured, what its zero was taken from.
+        knee_axes_known: (2,) whether each thigh's x is the knee's own axis, so that a sideways bend shows.
+        convention: one of `CONVENTIONS`.
     """
 
     positions_m: np.ndarray
@@ -54,7 +62,9 @@ class Segments:
     measured: np.ndarray
     twist_known: np.ndarray
     pelvis_tilt_from: str
-    flat_foot_pitch_rad: float | None
+    soles_from: tuple[SoleSource, ...]
+    knee_axes_known: np.ndarray
+    convention: str
 
 
 def confident_positions(motion: Motion) -> np.ndarray:
@@ -78,8 +88,15 @@ def measured_bones(motion: Motion) -> np.ndarray:
     return np.where(compared, measured, np.isfinite(given).all((-1, -2)).any(0))
 
 
-def body_segments(motion: Motion, measured: np.ndarray | None = None) -> Segments:
+def check_convention(convention: str) -> None:
+    if convention not in CONVENTIONS:
+        raise VoxcapError(f"{convention!r} is not a convention for angles. Choose from: {', '.join(CONVENTIONS)}.")
+
+
+def body_segments(motion: Motion, measured: np.ndarray | None = None, convention: str = "upright") -> Segments:
     """The segments of a motion. `measured` (20,) says whose rotations to use; by default, all that were measured."""
+    check_convention(convention)
+    landmarks = motion.landmarks and motion.landmarks.at(motion.frames)
     measured = measured_bones(motion) if measured is None else measured
     at_m = confident_positions(motion)
     hips_m, shoulders_m = at_m[:, _LEGS], at_m[:, _ARMS]
@@ -96,11 +113,8 @@ def body_segments(motion: Motion, measured: np.ndarray | None = None) -> Segment
     axes[:, j.PELVIS] = _about_left(hips_m[:, 0] - hips_m[:, 1], lower_back)
     axes[:, j.SPINE] = _about_up(upper_back, shoulders_m[:, 0] - shoulders_m[:, 1])
     axes[:, j.HEAD] = _about_up(at_m[:, j.HEAD] - at_m[:, j.NECK], axes[:, j.SPINE, :, 0])
-    flat_pitch_rad = _flat_foot_pitch_rad(at_m)
-    for hip in _LEGS:
-        foot = _about_up(at_m[:, hip + 2] - at_m[:, hip + 3], _foot_left(at_m, hip))
-        pitch_rad = FOOT_PITCH_RAD if flat_pitch_rad is None else flat_pitch_rad
-        axes[:, hip + 2] = foot @ from_euler("x", np.array([np.pi / 2 - pitch_rad]))
+    soles = find_soles(at_m, landmarks, prefer_heels=convention == "lab")
+    axes[:, [j.LEFT_ANKLE, j.RIGHT_ANKLE]] = soles.world_from_sole
 
     twist_known = np.tile(measured, (len(motion), 1))
     if motion.world_from_bone is not None:
@@ -123,14 +137,41 @@ def body_segments(motion: Motion, measured: np.ndarray | None = None) -> Segment
         # As in the conventional gait model, a long bone runs from one joint's centre to the next.
         for joint, up in ((root, upper), (root + 1, lower)):
             axes[:, joint] = _about_up(up, axes[:, joint, :, 0])
+    tilt_from = "rotation" if measured[j.PELVIS] else tilt_from
+    knee_axes_known = measured[list(_LEGS)]
+    if convention == "lab":
+        axes[:, j.PELVIS], tilt_from = _lab_pelvis(axes[:, j.PELVIS], tilt_from, landmarks)
+    if convention == "lab" and landmarks is not None:
+        for leg, hip in enumerate(_LEGS):
+            thigh = _about_up(axes[:, hip, :, 2], landmarks.knees_left[:, leg])
+            if _mostly_seen(thigh, axes[:, hip]):
+                axes[:, hip] = thigh
+                twist_known[:, hip] = True
+                knee_axes_known[leg] = True
     return Segments(
         positions_m=at_m,
         world_from_segment=axes,
         measured=measured,
         twist_known=twist_known,
-        pelvis_tilt_from="rotation" if measured[j.PELVIS] else tilt_from,
-        flat_foot_pitch_rad=flat_pitch_rad,
+        pelvis_tilt_from=tilt_from,
+        soles_from=soles.sources,
+        knee_axes_known=knee_axes_known,
+        convention=convention,
     )
+
+
+def _lab_pelvis(upright: np.ndarray, tilt_from: str, landmarks: Landmarks | None) -> tuple[np.ndarray, str]:
+    """The axes (F, 3, 3) of the iliac spines, and what their tilt is from."""
+    if landmarks is not None:
+        marked = _about_left(landmarks.pelvis_left, np.cross(landmarks.pelvis_forward, landmarks.pelvis_left))
+        if _mostly_seen(marked, upright):
+            return marked, "markers"
+    return upright @ from_euler("x", np.array([ILIAC_SLOPE_RAD])), tilt_from
+
+
+def _mostly_seen(from_markers: np.ndarray, from_joints: np.ndarray) -> bool:
+    seen, due = (np.isfinite(axes).all((1, 2)).sum() for axes in (from_markers, from_joints))
+    return bool(seen > _MIN_MARKER_SHARE * due)
 
 
 def _has(motion: Motion, joint: int) -> bool:
@@ -150,27 +191,6 @@ def _lower_back(motion: Motion, at_m: np.ndarray) -> tuple[np.ndarray, str]:
     if all(_has(motion, shoulder) for shoulder in _ARMS):
         return at_m[:, _ARMS].mean(1) - pelvis_m, "trunk"
     return np.broadcast_to(UP, pelvis_m.shape), "vertical"
-
-
-def _foot_left(at_m: np.ndarray, hip: int) -> np.ndarray:
-    """Square to the shank and the foot."""
-    return np.cross(at_m[:, hip + 1] - at_m[:, hip + 2], at_m[:, hip + 3] - at_m[:, hip + 2])
-
-
-def _flat_foot_pitch_rad(at_m: np.ndarray) -> float | None:
-    """The flatter foot's serves for both, so that a heel that never comes down still shows as plantarflexion."""
-    pitches_rad = []
-    for hip in _LEGS:
-        knee_m, ankle_m, ball_m = (at_m[:, hip + step] for step in (1, 2, 3))
-        pitch_rad = np.arcsin(unit(ankle_m - ball_m)[:, 2])
-        flat = (unit(knee_m - ankle_m)[:, 2] > np.cos(_MAX_SHANK_LEAN_RAD)) & np.isfinite(pitch_rad)
-        if flat.any():
-            heights_m = np.column_stack([ankle_m[:, 2], ball_m[:, 2]])
-            flat &= (heights_m < np.percentile(heights_m[flat], _LOWEST_PERCENTILE, axis=0) + _NEAR_LOWEST_M).all(1)
-        if flat.any():
-            pitches_rad.append(float(np.median(pitch_rad[flat])))
-    low, high = _FLAT_PITCH_RANGE_RAD
-    return min((pitch for pitch in pitches_rad if low < pitch < high), default=None)
 
 
 def _about_up(up: np.ndarray, leftwards: np.ndarray) -> np.ndarray:

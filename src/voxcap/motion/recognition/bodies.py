@@ -7,8 +7,10 @@ import numpy as np
 from voxcap.motion import joints as j
 from voxcap.motion.formats.delimited_text import key
 from voxcap.motion.humanoid.rig import JOINT_OF, PARENT_OF
+from voxcap.motion.landmarks import Landmarks
 from voxcap.motion.points import Points
 from voxcap.motion.recognition.mapping import point_keys
+from voxcap.motion.recognition.marker_landmarks import find_landmarks
 from voxcap.motion.recognition.marker_sets import is_marker_set, joint_centres
 from voxcap.motion.recognition.names import NamedPoints
 from voxcap.motion.recognition.pelvis_markers import pelvis_normal
@@ -20,13 +22,15 @@ from voxcap.motion.standard_body import known_median
 class Body:
     """`quaternions` (F, 20, 4) are the file's own for the bone that starts at each joint. `notes` are for the user.
 
-    `pelvis_normal` (F, 3) is there for a marker set, and points up unless the file is a mirror image.
+    `pelvis_normal` (F, 3) is there for a marker set, and points up unless the file is a mirror image. So are
+    `landmarks`.
     """
 
     positions: np.ndarray
     confidence: np.ndarray
     quaternions: np.ndarray | None = None
     pelvis_normal: np.ndarray | None = None
+    landmarks: Landmarks | None = None
     notes: set[str] = field(default_factory=set)
 
 
@@ -41,7 +45,9 @@ def find_body(
     if exact is None and not points.is_rig and is_marker_set(named):
         body.pelvis_normal, flip = pelvis_normal(named), [-1 if mirrored else 1, 1, 1]
         named.positions = named.positions * flip  # centres are placed by cross products, which a mirror reverses
-        body.positions = joint_centres(named, units_per_m, body.notes) * flip
+        centres = joint_centres(named, units_per_m, body.notes)
+        body.positions = centres * flip
+        body.landmarks = find_landmarks(named, centres, points.frames).turned(np.diag(flip))
         body.notes.add("joint centres come from markers")
     else:
         _copy(body, points, own, match_joints(named, points.is_rig) if exact is None else exact)

@@ -94,6 +94,7 @@ class Recording:
             positions_m=positions_m,
             confidence=body.confidence,
             world_from_bone=world_from_bone,
+            landmarks=body.landmarks and body.landmarks.turned(self.world_from_file),
         )
 
 
