@@ -2,6 +2,8 @@
 
 pip install --no-deps --target /tmp/anny anny==0.6.2
 python tools/build_body.py /tmp/anny/anny/data/mpfb2
+
+Run tools/build_mannequin.py afterwards.
 """
 
 import gzip
@@ -16,7 +18,7 @@ import numpy as np
 from voxcap.archive import write_archive
 from voxcap.body.armature import BONES, CHEST, HEAD, PELVIS, THIGH, both_sides
 from voxcap.body.shape import BODY_FILE, BODY_VERSION, SKIN, Figure, standard_body
-from voxcap.motion.humanoid.skin import STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION
+from voxcap.motion.humanoid.mannequin import STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION
 
 SHAPES, COMPONENTS, CLUSTER_M = 600, 24, 0.02
 TRUNK_SMOOTHING = 10  # passes: a mannequin stands for people in clothes

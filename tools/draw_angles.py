@@ -12,7 +12,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from voxcap import JOINTS, Motion, joint_angles
-from voxcap.motion.humanoid.skin import standard_mesh
+from voxcap.motion.humanoid.mannequin import standard_mesh
 from voxcap.motion.joints import PARENTS, SPINE
 from voxcap.motion.rotations import from_euler, unit
 

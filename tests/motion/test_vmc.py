@@ -14,8 +14,8 @@ from voxcap.motion.frames import skeletons_by_frame
 from voxcap.motion.vmc_sender import VmcSender
 
 
-def streamed(motion):
-    with receivers(1) as (port, [receiver]), VmcSender("127.0.0.1", port) as sender:
+def streamed(motion, **options):
+    with receivers(1) as (port, [receiver]), VmcSender("127.0.0.1", port, **options) as sender:
         for skeletons in skeletons_by_frame([motion]):
             sender.send(skeletons[0].time_s, skeletons)
         return received(receiver)
@@ -34,8 +34,29 @@ def test_an_avatars_limbs_point_as_the_persons_do(seed):
 
 def test_a_t_pose_that_faces_minus_y_turns_no_bone():
     [frame] = streamed(replace(dancer(1)[0], positions_m=posed({}, np.array([[0, 0, 0.93]]))[0]))
-    assert max(rotation.magnitude() for rotation in frame.rotations.values()) < 1e-3
+    body = [name for name in frame.rotations if not name.endswith(("Proximal", "Intermediate", "Distal"))]
+    assert len(body) == 23 and max(frame.rotations[name].magnitude() for name in body) < 1e-3
     assert frame.places_m["LeftHand"][0] < -0.5 and frame.places_m["LeftToes"][2] > 0.1
+
+
+def test_fingers_reach_out_from_the_wrists_and_curl_towards_the_palms():
+    [frame] = streamed(replace(dancer(1)[0], positions_m=posed({}, np.array([[0, 0, 0.93]]))[0]))
+    for side, sign in (("Left", -1), ("Right", 1)):
+        index, little, thumb = (
+            frame.places_m[f"{side}{finger}Distal"] - frame.places_m[f"{side}Hand"]
+            for finger in ("Index", "Little", "Thumb")
+        )
+        assert 0.1 < sign * index[0] < 0.18 and thumb[2] > index[2] > little[2]
+        assert frame.places_m[f"{side}IndexDistal"][1] < frame.places_m[f"{side}IndexProximal"][1] - 0.01
+
+
+def test_travel_in_the_root_moves_an_avatar_that_ignores_bone_positions():
+    motion = fitted()[0]
+    usual, rooted = streamed(motion), streamed(motion, travel_in_root=True)
+    assert all(not frame.local["root"][:3].any() for frame in usual)
+    assert np.ptp([frame.local["Hips"][:3] for frame in rooted], axis=0).max() == 0
+    for one, other in zip(usual, rooted, strict=True):
+        assert other.places_m["LeftHand"] == pytest.approx(one.places_m["LeftHand"], abs=1e-5)
 
 
 def test_measured_rotations_reach_the_avatar():

@@ -18,6 +18,9 @@ for _side, _outwards in (("Left", [-1, 0, 0]), ("Right", [1, 0, 0])):
     ):
         _names = [_side + name for name in _chain]
         _PARENTS |= dict(zip(_names, [_start, *_names], strict=False))
+    for _finger in ("Thumb", "Index", "Middle", "Ring", "Little"):
+        _names = [_side + _finger + part for part in ("Proximal", "Intermediate", "Distal")]
+        _PARENTS |= dict(zip(_names, [f"{_side}Hand", *_names], strict=False))
     for _bone, _way, _joint in (
         *(("UpperArm", _outwards, "shoulder"), ("LowerArm", _outwards, "elbow")),
         *(("UpperLeg", [0, -1, 0], "hip"), ("LowerLeg", [0, -1, 0], "knee")),

@@ -9,6 +9,7 @@ import numpy as np
 from voxcap.errors import VoxcapError, log
 from voxcap.motion.bones import bone_rotations
 from voxcap.motion.formats.vmc import VmcPerformer, datagram
+from voxcap.motion.humanoid.mannequin import standard_mesh
 from voxcap.motion.joints import JOINTS
 from voxcap.motion.skeleton import Skeleton
 
@@ -20,9 +21,11 @@ class VmcSender:
 
     The first person goes to `port`, the next to the port after it. Each keeps their port, and a newcomer takes the
     lowest whose person is out of view: someone who steps out and in again drives the same avatar.
+
+    `travel_in_root` sends their place in the room in the root, and not in the hips.
     """
 
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, *, travel_in_root: bool = False) -> None:
         try:
             found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
@@ -36,10 +39,12 @@ class VmcSender:
         self._socket.setblocking(False)
         self._host, self._port = host, port
         self._people: list[int | None] = [None]  # by port
+        self._travel_in_root = travel_in_root
         self._performers = [VmcPerformer()]
         self._start_s: float | None = None
         self._warned = False
         bone_rotations(np.zeros((1, len(JOINTS), 3)))  # compiled now, not during the first frame
+        standard_mesh()  # and read now
 
     def __enter__(self) -> Self:
         return self
@@ -61,7 +66,8 @@ class VmcSender:
 
     def _give_port(self, person: int, in_use: list[bool]) -> None:
         slot = [*in_use, False].index(False)
-        self._people[slot : slot + 1], self._performers[slot : slot + 1] = [person], [VmcPerformer()]
+        self._people[slot : slot + 1] = [person]
+        self._performers[slot : slot + 1] = [VmcPerformer(travel_in_root=self._travel_in_root)]
         log.info("Person %d drives the avatar at port %d.", person, self._port + slot)
 
     def _send_to(self, port: int, data: bytes) -> None:

@@ -6,12 +6,14 @@ from motion.fitted_body import degrees_between, fitted
 from motion.glb_kit import Glb, validator_messages
 from motion.made_up_body import dancer
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 from voxcap.body.shape import standard_body
 from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
 from voxcap.motion.frames import skeletons_by_frame
-from voxcap.motion.humanoid.skin import refined, standard_mesh
+from voxcap.motion.humanoid.mannequin import standard_mesh, unwrapping
+from voxcap.motion.humanoid.skin import refined
 from voxcap.motion.writing import skeleton_writer, write_motion
 
 
@@ -47,7 +49,7 @@ def test_the_fitted_body_moves_as_the_person_did(tmp_path):
     rest = glb.bones(None)
     for row in (0, 5, 11):
         errors_m = KDTree(glb.vertices_m(row / 30)).query(true_m[row])[0]  # the file's mesh is finer
-        assert np.median(errors_m) < 0.005 and errors_m.max() < 0.03
+        assert np.median(errors_m) < 0.007 and np.quantile(errors_m, 0.97) < 0.03  # no mouth, ears or bust
         bones = glb.bones(row / 30)
         for name, joint in (("Hips", j.PELVIS), ("Head", j.HEAD), ("LeftForeArm", j.LEFT_ELBOW)):
             turn = bones[name][:3, :3] @ rest[name][:3, :3].T
@@ -65,7 +67,10 @@ def test_a_stream_of_frames_is_written_with_the_last_body(tmp_path):
     with skeleton_writer(tmp_path / "a.glb") as writer:
         for [skeleton] in skeletons_by_frame([motion]):
             writer.add([replace(skeleton, mesh=standard_mesh()) if skeleton.frame < 5 else skeleton])
-    assert np.ptp(Glb(tmp_path / "a.glb").vertices_m(None) - motion.mesh.vertices_m, axis=0).max() < 1e-4
+    assert (
+        np.ptp(Glb(tmp_path / "a.glb").vertices_m(None) - motion.mesh.vertices_m[unwrapping().vertices], axis=0).max()
+        < 1e-4
+    )
 
 
 @pytest.mark.parametrize("size", [0.65, 1.1])
@@ -96,6 +101,48 @@ def test_people_share_a_file_and_are_hidden_while_away(tmp_path):
     assert worst_joint_m(glb, late, 1) < 0.002 and glb.animation["extras"] == {"start_time_s": 1.0}
     shown = [[np.ptp(glb.vertices_m(time_s, person)) > 1 for time_s in (0, 0.55, 1.5, 2.7, 3.2)] for person in (0, 1)]
     assert shown == [[True] * 5, [False, True, False, True, False]]
+    assert 0 < min(scales.min() for _, _, scales in glb.channels("scale")) < 0.001
+
+
+def test_fingers_have_bones_without_keys_that_move_their_own_skin(tmp_path):
+    glb = written(tmp_path, fitted()[0])
+    names = [node["name"] for node in glb.json["nodes"]]
+    assert len(glb.json["skins"][0]["joints"]) == 51
+    assert not [node for node, _, _ in glb.channels("rotation") if names[node][-1].isdigit() and "Hand" in names[node]]
+    for side in ("Left", "Right"):
+        before_m = glb.vertices_m(None)
+        knuckle = glb.json["nodes"][names.index(f"{side}HandIndex1")]
+        curl = Rotation.from_euler("x", 40, degrees=True)
+        knuckle["rotation"] = (Rotation.from_quat(knuckle["rotation"]) * curl).as_quat().tolist()
+        moves_m = glb.vertices_m(None) - before_m
+        moved = np.linalg.norm(moves_m, axis=1) > 0.005
+        assert 100 < moved.sum() < 500 and moves_m[moved, 2].mean() < -0.01  # the palm is down
+        assert np.linalg.norm(before_m[moved] - glb.bones(None)[f"{side}HandIndex2"][:3, 3], axis=1).max() < 0.07
+
+
+def test_every_triangle_has_its_own_place_in_the_texture(tmp_path):
+    glb = written(tmp_path, dancer(1)[0])
+    [primitive] = glb.json["meshes"][0]["primitives"]
+    a, b, c = glb.array(primitive["attributes"]["TEXCOORD_0"])[glb.array(primitive["indices"]).reshape(-1, 3).T]
+    areas = ((b - a) * (c - a)[:, ::-1]) @ [0.5, -0.5]
+    assert a.min() >= 0 and a.max() <= 1 and 0.4 < abs(areas.sum()) < 1 and abs(np.sign(areas).mean()) > 0.99
+
+
+def test_a_collar_does_not_swell_the_neck():
+    mesh = standard_body().skinned_mesh
+    outwards = (mesh.vertices_m - mesh.joints_m[j.NECK]) * [1, 1, 0]
+    collared = replace(mesh, vertices_m=mesh.vertices_m + 0.5 * outwards * (mesh.weights[:, [j.NECK]] > 0.6))
+    assert abs(collared.vertices_m - mesh.vertices_m).max() > 0.02
+    assert abs(refined(collared).vertices_m - refined(mesh).vertices_m).max() < 0.008
+
+
+def test_toes_follow_their_own_bone(tmp_path):
+    motion = fitted(1)[0]
+    flat_m = written(tmp_path, motion).vertices_m(0)
+    motion.world_from_bone[:, j.LEFT_FOOT] @= Rotation.from_euler("x", -40, degrees=True).as_matrix()
+    moves_m = np.linalg.norm(written(tmp_path, motion).vertices_m(0) - flat_m, axis=1)
+    assert moves_m.max() > 0.02
+    assert np.linalg.norm(flat_m[moves_m > 0.002] - motion.positions_m[0, j.LEFT_FOOT], axis=1).max() < 0.09
 
 
 def test_khronoss_validator_has_nothing_to_say(tmp_path):

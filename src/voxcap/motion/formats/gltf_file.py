@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pygltflib as gltf
 
 from voxcap import __version__
 
 _COMPONENTS = {"float32": gltf.FLOAT, "uint32": gltf.UNSIGNED_INT, "uint8": gltf.UNSIGNED_BYTE}
-_SHAPES = {(): gltf.SCALAR, (3,): gltf.VEC3, (4,): gltf.VEC4, (4, 4): gltf.MAT4}
+_SHAPES = {(): gltf.SCALAR, (2,): gltf.VEC2, (3,): gltf.VEC3, (4,): gltf.VEC4, (4, 4): gltf.MAT4}
 
 
 class GltfFile:
@@ -19,7 +20,7 @@ class GltfFile:
         self._binary = bytearray()
 
     def add_array(self, values: np.ndarray, target: int | None = None) -> int:
-        """The index of a new accessor for (N,), (N, 3), (N, 4) or (N, 4, 4) values. Floats are kept in 32 bits."""
+        """The index of a new accessor for (N,), (N, 2 to 4) or (N, 4, 4) values. Floats are kept in 32 bits."""
         values = values.astype(np.float32) if values.dtype.kind == "f" else values
         view = gltf.BufferView(buffer=0, byteOffset=len(self._binary), byteLength=values.nbytes, target=target)
         self._binary += values.astype(values.dtype.newbyteorder("<")).tobytes()
@@ -33,6 +34,16 @@ class GltfFile:
             max=rows.max(0).tolist(),
         )
         return appended(self.document.accessors, accessor)
+
+    def add_blank_texture(self) -> int:
+        """The index of a white texture, which an artist replaces with their own."""
+        if not self.document.textures:
+            png = cv2.imencode(".png", np.full((4, 4, 3), 255, np.uint8))[1].tobytes()
+            view = gltf.BufferView(buffer=0, byteOffset=len(self._binary), byteLength=len(png))
+            self._binary += png + bytes(-len(png) % 4)  # arrays start at multiples of 4
+            image = gltf.Image(name="Blank", bufferView=appended(self.document.bufferViews, view), mimeType="image/png")
+            self.document.textures.append(gltf.Texture(source=appended(self.document.images, image)))
+        return 0
 
     def write(self, path: Path) -> None:
         self.document.buffers = [gltf.Buffer(byteLength=len(self._binary))]

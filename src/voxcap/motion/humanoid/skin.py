@@ -1,21 +1,17 @@
 """The surface that the rig moves: one fine mesh, shaped to a fitted body or to a person's bones."""
 
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from voxcap.archive import read_archive
 from voxcap.motion import joints as j
+from voxcap.motion.humanoid.mannequin import anatomical_mesh, coarse_vertices_m, standard_mesh, unfitted_vertices
 from voxcap.motion.humanoid.rig import JOINT_OF, PARENT_OF
+from voxcap.motion.humanoid.surface import filled_in
 from voxcap.motion.rotations import unit
 from voxcap.motion.skeleton import SkinnedMesh
 from voxcap.motion.standard_body import body_size
-
-STANDARD_MESH_FILE = Path(__file__).with_name("standard_mesh.zip")
-STANDARD_MESH_KIND, STANDARD_MESH_VERSION = "standard mesh", 1
 
 _HIPS, _SHOULDERS = [j.LEFT_HIP, j.RIGHT_HIP], [j.LEFT_SHOULDER, j.RIGHT_SHOULDER]
 _NEIGHBOURS, _FADE = 12, 4.0  # coarse vertices that move a fine one; the farthest counts 2% of one at no distance
@@ -23,38 +19,27 @@ _OTHER_BONE_M = 0.05
 _WIDTH_RANGE = (0.85, 1.15)  # of the trunk, for its size: skeletons disagree more on where shoulders are than people do
 
 _SHORTEST_NECK = 0.85  # of the usual height from shoulders to head: some skeletons put the head at the chin
-
-
-@cache
-def _stored() -> dict[str, np.ndarray]:
-    return read_archive(STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION, 10_000_000)[1]
-
-
-@cache
-def standard_mesh() -> SkinnedMesh:
-    """A mannequin of average build, 1.7 m tall."""
-    arrays = _stored()
-    weights = arrays["weights"].astype(float)
-    return SkinnedMesh(
-        vertices_m=arrays["vertices_m"].astype(float),
-        faces=arrays["faces"].astype(np.int32),
-        weights=weights / weights.sum(1, keepdims=True),
-        joints_m=arrays["joints_m"].astype(float),
-    )
+_PALM_RANGE = (0.75, 1.25)  # of its length, for its size: some skeletons put the hand in the palm or at a fingertip
+_TOE_BEND_M = 0.015  # to either side of the ball of the foot
 
 
 def refined(mesh: SkinnedMesh) -> SkinnedMesh:
-    """The standard mesh in the shape of a tracker's, which is too coarse for a face or fingers. Others stay as is."""
-    fine, coarse_m = standard_mesh(), _stored()["coarse_vertices_m"]
+    """The mannequin in the shape of a tracker's mesh, which is too coarse to be shown. Others stay as they are."""
+    coarse_m = coarse_vertices_m()
     if mesh.vertices_m.shape != coarse_m.shape:
         return mesh
+    mannequin = standard_mesh()
+    fine = anatomical_mesh()
     size = _size_ratio(mesh.joints_m, fine.joints_m)
     # The bones' weights count as distance too, so that one thigh does not take the shape of the other.
     tree = KDTree(np.hstack([coarse_m, _OTHER_BONE_M * mesh.weights]))
-    gaps_m, nearest = tree.query(np.hstack([fine.vertices_m, _OTHER_BONE_M * fine.weights]), _NEIGHBOURS)
+    places = np.hstack([fine.vertices_m, _OTHER_BONE_M * fine.weights])[: len(mannequin.vertices_m)]
+    gaps_m, nearest = tree.query(places, _NEIGHBOURS)
     shares = np.exp(-_FADE * (gaps_m / gaps_m[:, -1:]) ** 2)
     shifts_m = np.einsum("vk,vka->va", shares / shares.sum(1)[:, None], (mesh.vertices_m - size * coarse_m)[nearest])
-    return replace(fine, vertices_m=size * fine.vertices_m + shifts_m, joints_m=mesh.joints_m)
+    # The fit takes a collar and hair for neck, so the neck goes by the head and shoulders instead.
+    shifts_m = filled_in(shifts_m, mannequin.faces, unfitted_vertices())
+    return replace(mannequin, vertices_m=size * mannequin.vertices_m + shifts_m, joints_m=mesh.joints_m)
 
 
 def _size_ratio(joints_m: np.ndarray, other_m: np.ndarray) -> float:
@@ -64,8 +49,8 @@ def _size_ratio(joints_m: np.ndarray, other_m: np.ndarray) -> float:
 def reshaped(mesh: SkinnedMesh, rest_m: np.ndarray) -> SkinnedMesh:
     """The mesh stretched to another person's T-pose, `rest_m` (20, 3).
 
-    The trunk goes by the hips and shoulders alone, and hands by overall size: skeletons put their pelvis, spine, neck
-    and hand joints in very different places.
+    The trunk goes by the hips and shoulders alone, and hands mostly by overall size: skeletons put their pelvis,
+    spine, neck and hand joints in very different places.
     """
     old_m = mesh.joints_m
     size = _size_ratio(rest_m, old_m)
@@ -87,7 +72,12 @@ def reshaped(mesh: SkinnedMesh, rest_m: np.ndarray) -> SkinnedMesh:
     for bone in (j.NECK, *(root + step for root in _HIPS + _SHOULDERS for step in (0, 1))):
         maps[bone] = stretch(old_m[bone], old_m[bone + 1], starts_m[bone], starts_m[bone + 1])
     for wrist in (j.LEFT_WRIST, j.RIGHT_WRIST):
-        old_starts_m[wrist + 1], starts_m[wrist + 1] = old_m[wrist], rest_m[wrist]
+        old_palm_m = old_m[wrist + 1] - old_m[wrist]
+        palm_m = rest_m[wrist + 1] - rest_m[wrist]
+        length = np.linalg.norm(palm_m) / np.linalg.norm(size * old_palm_m)
+        palm_m = palm_m * np.clip(length, *_PALM_RANGE) / length
+        maps[wrist] = stretch(np.zeros(3), old_palm_m, np.zeros(3), palm_m)
+        starts_m[wrist + 1] = rest_m[wrist] + palm_m
     sole_m = mesh.vertices_m[:, 2].min()
     for ankle in (j.LEFT_ANKLE, j.RIGHT_ANKLE):  # along the floor and upwards apart, so that the sole stays level
         old_ball_m, ball_m = (each[ankle + 1] - each[ankle] for each in (old_m, rest_m))
@@ -99,9 +89,9 @@ def reshaped(mesh: SkinnedMesh, rest_m: np.ndarray) -> SkinnedMesh:
 
 
 def rig_weights(mesh: SkinnedMesh) -> np.ndarray:
-    """(V, 23) in the order of the rig. The lower back and collarbones, which start at no joint, get their share."""
+    """(V, 23) in the order of the rig. The lower back, collarbones and toes get their share."""
     weights = {name: mesh.weights[:, JOINT_OF[name]] for name in JOINT_OF}
-    x_m, _, z_m = mesh.vertices_m.T
+    x_m, y_m, z_m = mesh.vertices_m.T
 
     def share(giver: str, taker: str, shares: np.ndarray) -> None:
         weights[giver], weights[taker] = weights[giver] * (1 - shares), weights[giver] * shares
@@ -115,6 +105,9 @@ def rig_weights(mesh: SkinnedMesh) -> np.ndarray:
     outwards = x_m / max(mesh.joints_m[j.LEFT_SHOULDER, 0], 1e-3)
     for side, sign in (("Left", 1), ("Right", -1)):
         share("Spine1", f"{side}Shoulder", ramp(sign * outwards, 0.3, 0.9) * ramp(up_the_trunk, 0.75, 0.95))
+        weights[f"{side}Foot"] = weights[f"{side}Foot"] + weights[f"{side}ToeBase"]
+        ahead_m = mesh.joints_m[JOINT_OF[f"{side}ToeBase"], 1] - y_m
+        share(f"{side}Foot", f"{side}ToeBase", ramp(ahead_m, -_TOE_BEND_M, _TOE_BEND_M))
     return np.column_stack([weights[name] for name in PARENT_OF])
 
 
