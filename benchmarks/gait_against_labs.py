@@ -1,14 +1,15 @@
-"""Gait events, measures and angles against a gait lab's own, from the same markers.
+"""Gait events, measures and angles against gait labs' own, from the same markers.
 
-usage: VOXCAP_DATA=DIR python benchmarks/gait_against_labs.py          (every C3D file in DIR/files/gait)
+usage: VOXCAP_DATA=DIR python benchmarks/gait_against_labs.py [--joints-only]
 
-Each file is first made a joint table, so that nothing of the lab's answers is left in it but its joint centres.
+It takes every C3D file in DIR/files/gait and DIR/files/patients. Angles are in the lab convention, from the markers and
+the lab's joint centres. With --joints-only the markers are dropped, as in a joint table.
 """
 
 import logging
-import tempfile
+import sys
 import warnings
-from pathlib import Path
+from dataclasses import replace
 
 import c3d
 import numpy as np
@@ -17,9 +18,12 @@ from outside_data import outside_data
 import voxcap
 
 LAB_ANGLES = {
+    "pelvis_tilt": ("PelvisAngles", 0),
     "knee_flexion": ("KneeAngles", 0),
     "hip_flexion": ("HipAngles", 0),
     "hip_adduction": ("HipAngles", 1),
+    "hip_rotation": ("HipAngles", 2),
+    "knee_varus": ("KneeAngles", 1),
     "ankle_dorsiflexion": ("AnkleAngles", 0),
     "foot_progression": ("FootProgressAngles", 2),
 }
@@ -45,22 +49,27 @@ def labs_answers(path):
     return points, foot_events, dict(zip(names, numbers("ANALYSIS:VALUES"), strict=True))
 
 
-def compare(path):
+def compare(path, joints_only):
     points, events, measures = labs_answers(path)
-    with tempfile.TemporaryDirectory() as folder:
-        voxcap.write_motion(table := Path(folder, "joints.csv"), voxcap.read_motion(path))
-        (motion,) = voxcap.read_motion(table)
-    gait, degrees = voxcap.measure_gait(motion), voxcap.joint_angles(motion).degrees
+    (motion,) = voxcap.read_motion(path)
+    if joints_only:
+        motion = replace(motion, landmarks=None)
+    gait = voxcap.measure_gait(motion)
+    degrees = voxcap.joint_angles(motion, convention="lab").degrees
     errors_ms = 1000 * np.array(
         [min(abs(e.time_s - time_s) for e in gait.events if [e.side, e.kind] == what) for time_s, *what in events]
     )
     print(f"\n{path.name}")
     print(f"  events: {(errors_ms <= 50).sum()} of {len(events)} within 50 ms, median {np.median(errors_ms):.0f} ms")
     for name, (label, column) in LAB_ANGLES.items():
-        errors = np.array([degrees[f"{s}_{name}"] - points[s[0] + label.lower()][:, column] for s in ("left", "right")])
+        ours = [degrees.get(f"{side}_{name}", degrees.get(name)) for side in ("left", "right")]
+        errors = np.array(ours) - [points[side + label.lower()][:, column] for side in "lr"]
+        if np.isnan(errors).all():
+            continue
         offsets = np.nanmean(errors, axis=1, keepdims=True)
         rms, rest = (np.sqrt(np.nanmean(each**2)) for each in (errors, errors - offsets))
         print(f"  {name}: RMS {rms:.1f}; offsets {offsets[0, 0]:+.1f}, {offsets[1, 0]:+.1f}; without them {rest:.1f}")
+    print(f"  double support: {gait.summary()['double_support_percent']}%")
     for name, sides, ours in (
         ("walking speed", ("left", "right"), gait.speed_m_s),
         ("cadence", ("left", "right"), gait.cadence_per_min),
@@ -75,5 +84,8 @@ def compare(path):
 
 if __name__ == "__main__":
     logging.getLogger("voxcap").setLevel(logging.ERROR)
-    all_ms = np.concatenate([compare(path) for path in sorted(outside_data("files/gait").glob("*.c3d"))])
-    print(f"\nAll events: {(all_ms <= 50).sum()} of {len(all_ms)} within 50 ms, median {np.median(all_ms):.0f} ms")
+    for folder in ("gait", "patients"):
+        paths = sorted(outside_data(f"files/{folder}").glob("*.c3d"))
+        all_ms = np.concatenate([compare(path, "--joints-only" in sys.argv) for path in paths])
+        within = f"{(all_ms <= 50).sum()} of {len(all_ms)} within 50 ms"
+        print(f"\nAll in {folder}: {within}, median {np.median(all_ms):.0f} ms")

@@ -3,17 +3,13 @@
 import argparse
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from voxcap.analysis.clip import Clip
-from voxcap.cli.motion_options import add_motion_options, person_from
-from voxcap.errors import VoxcapError
-from voxcap.motion.skeleton import Motion
-from voxcap.progress import progress
+from voxcap.cli.motion_options import add_motion_options
+from voxcap.workflows.clips import FileAnswer, Result
 
 Answer = tuple[dict[str, Any], str]  # for --json, and for people
-ToClip = Callable[[Motion, str], Clip]
 
 
 def add_action(
@@ -34,29 +30,26 @@ def add_action(
     return parser
 
 
-def read_clips(args: argparse.Namespace, to_clip: ToClip = Clip.from_motion) -> list[Clip]:
-    return [to_clip(person_from(path, args), path) for path in progress(args.files, "Reading", unit="file")]
+def printer(
+    args: argparse.Namespace, key: str, describe: Callable[[Result], Answer]
+) -> Callable[[FileAnswer[Result]], None]:
+    """What prints each file's answer. A bad file gets an error, and a null `key` in the JSON."""
+
+    def print_answer(answer: FileAnswer[Result]) -> None:
+        if answer.result is None:
+            print(f"error: {answer.error}", file=sys.stderr)
+            show(args, ({"file": answer.file, key: None, "error": answer.error}, ""))
+        else:
+            record, text = describe(answer.result)
+            show(args, ({"file": answer.file, **record}, f"{answer.file}: {text}"))
+
+    return print_answer
 
 
-def answer_each(
-    args: argparse.Namespace, key: str, answer: Callable[[Clip], Answer], to_clip: ToClip = Clip.from_motion
-) -> int:
-    """Print each file's answer. A bad file gets an error and a null `key`, and does not stop the rest."""
-    status = 0
-    for path in args.files:
-        try:
-            record, text = answer(to_clip(person_from(path, args), path))
-        except VoxcapError as error:
-            print(f"error: {error}", file=sys.stderr)
-            record, text, status = {key: None, "error": str(error)}, "", 1
-        show(args, ({"file": path, **record}, text and f"{path}: {text}"))
-    return status
+def status(answers: Sequence[FileAnswer]) -> int:
+    return int(any(answer.error is not None for answer in answers))
 
 
 def show(args: argparse.Namespace, answer: Answer) -> None:
     if line := json.dumps(answer[0]) if args.json else answer[1]:
         print(line, flush=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,31 +1,23 @@
 """`voxcap gait`: measure a walk, or tell people apart by theirs."""
 
 import argparse
-import json
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 
-from voxcap.analysis.clip import Clip
-from voxcap.analysis.gait.cycles import walk_clip
-from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identifier
+from voxcap.analysis.gait.gallery import UNKNOWN, Gallery, Identification
 from voxcap.analysis.gait.matching import DISTANCES
-from voxcap.analysis.gait.measures import measure_gait
-from voxcap.analysis.gait.selection import METHODS, NEIGHBOURS, Selector, Step, best_step, paper_tables, split_walks
-from voxcap.cli.clip_files import Answer, add_action, answer_each, counted, read_clips
-from voxcap.cli.motion_options import add_motion_options, person_from
-from voxcap.errors import about, log
-from voxcap.files import check_output
-from voxcap.reports.gait_tables import CAUTION, headline, measure_rows
-from voxcap.reports.tables import as_text
+from voxcap.analysis.gait.selection import METHODS, NEIGHBOURS, Step, best_step, paper_tables, split_walks
+from voxcap.cli.clip_files import Answer, add_action, printer, status
+from voxcap.cli.gait_measuring import add_measuring_actions
+from voxcap.cli.motion_options import read_options
+from voxcap.errors import log
+from voxcap.workflows.clips import counted
+from voxcap.workflows.gait_gallery import enroll_walks, identify_walks, remove_person, select_joints
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
-    measure = add_action(actions, _measure, "motion")
-    measure.add_argument("--json", action="store_true", help="print the measures and events as one line of JSON")
-    measure.add_argument("--report", type=Path, metavar="FILE.html", help="also write a report to print on A4")
-    add_motion_options(measure)
+    add_measuring_actions(actions)
     name, files = "the person's name", "motion files, one walk each"
     add_action(actions, _enroll, "gallery", name=name, files=files)
     identify = add_action(actions, _identify, "gallery", files=files)
@@ -51,70 +43,43 @@ def run(args: argparse.Namespace) -> int | None:
     return args.handler(args)
 
 
-def _measure(args: argparse.Namespace) -> None:
-    """Measure a walk's speed, steps, timing and symmetry."""
-    path = Path(args.motion)
-    check_output(args.report, [path], (".html", ".htm"))
-    motion = person_from(path, args)
-    with about(path):
-        gait = measure_gait(motion)
-    if args.json:
-        print(json.dumps({"file": args.motion, **gait.summary()}), flush=True)
-    else:
-        print(*(f"{title}: {value}" for title, value in headline(gait).items()), sep="\n", end="\n\n")
-        print(as_text(measure_rows(gait, "+/-")), flush=True)
-    log.info("%s", "\n".join([*gait.notes, CAUTION]))
-    if args.report:
-        from voxcap.reports.gait_report import write_gait_report  # Matplotlib is slow to import
-
-        write_gait_report(
-            args.report, gait, title=path.name if args.person is None else f"{path.name}, person {args.person}"
-        )
-        log.info("Wrote %s.", args.report)
-
-
 def _enroll(args: argparse.Namespace) -> None:
     """Add a person's walks."""
-    gallery = Gallery.load(args.gallery, missing_ok=True)
-    walks = gallery.enroll(args.name, read_clips(args, walk_clip))
-    gallery.save(args.gallery)
-    cycles = counted(sum(walk.cycle_count for walk in walks), "gait cycle")
-    log.info("Added %s of %r, with %s, to %s.", counted(len(walks), "walk"), args.name, cycles, args.gallery)
+    enroll_walks(args.gallery, args.name, args.files, options=read_options(args))
 
 
 def _identify(args: argparse.Namespace) -> int:
     """Say whose walk each file is."""
-    gallery = Gallery.load(args.gallery)
-    if args.joints is not None:
-        gallery.weights = args.joints or None
-    identifier = Identifier(gallery, distance=args.distance, k=args.k, unknown=args.unknown)
+    answers = identify_walks(
+        args.gallery,
+        args.files,
+        weights=args.joints,
+        distance=args.distance,
+        k=args.k,
+        unknown=args.unknown,
+        on_answer=printer(args, "person", _describe),
+        options=read_options(args),
+    )
+    return status(answers)
 
-    def answer(clip: Clip) -> Answer:
-        found = identifier.identify(clip)
-        if found.person == UNKNOWN:
-            remark = f"nearest: {found.nearest}"
-        else:
-            remark = (
-                "the only one enrolled" if found.margin is None else f"margin {found.margin:.2f} over {found.runner_up}"
-            )
-        record = {key: round(value, 6) if isinstance(value, float) else value for key, value in asdict(found).items()}
-        return record, f"{found.person} ({remark})"
 
-    return answer_each(args, "person", answer, walk_clip)
+def _describe(found: Identification) -> Answer:
+    if found.person == UNKNOWN:
+        remark = f"nearest: {found.nearest}"
+    else:
+        remark = (
+            "the only one enrolled" if found.margin is None else f"margin {found.margin:.2f} over {found.runner_up}"
+        )
+    record = {key: round(value, 6) if isinstance(value, float) else value for key, value in asdict(found).items()}
+    return record, f"{found.person} ({remark})"
 
 
 def _select(args: argparse.Namespace) -> None:
     """Choose the joints that best tell the enrolled people apart."""
-    gallery = Gallery.load(args.gallery)
-    distance = args.distance or gallery.distance
-    steps = Selector(gallery.walks(), distance).search(args.method)
-    chosen = best_step(steps, args.method)
-    rows = [[*_step_cells(step, chosen), f"{step.merit.margin:.3f}"] for step in steps]
+    found = select_joints(args.gallery, method=args.method, distance=args.distance, save=args.save)
+    rows = [[*_step_cells(step, found.chosen), f"{step.merit.margin:.3f}"] for step in found.steps]
     _print_table([*_step_titles(args.method), "margin"], rows)
-    print(f"\nChosen (*), with the {distance} distance: {','.join(chosen.joints)}")
-    if args.save:
-        gallery.distance, gallery.weights = distance, dict.fromkeys(chosen.joints, 1.0)
-        gallery.save(args.gallery)
+    print(f"\nChosen (*), with the {found.distance} distance: {','.join(found.chosen.joints)}")
 
 
 def _tables(args: argparse.Namespace) -> None:
@@ -142,9 +107,7 @@ def _list(args: argparse.Namespace) -> None:
 
 def _remove(args: argparse.Namespace) -> None:
     """Delete a person and their walks."""
-    gallery = Gallery.load(args.gallery)
-    gallery.remove(args.name)
-    gallery.save(args.gallery)
+    remove_person(args.gallery, args.name)
 
 
 def _weights(text: str) -> dict[str, float]:

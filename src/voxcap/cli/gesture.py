@@ -2,26 +2,23 @@
 
 import argparse
 import sys
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import asdict
-from pathlib import Path, PurePath
+from pathlib import Path
 
-from voxcap.analysis.clip import Clip
 from voxcap.analysis.gestures.costs import COSTS
-from voxcap.analysis.gestures.counting import count_repetitions
-from voxcap.analysis.gestures.feedback import give_feedback
-from voxcap.analysis.gestures.gesture import Verdict
+from voxcap.analysis.gestures.counting import Counted
+from voxcap.analysis.gestures.feedback import Feedback
 from voxcap.analysis.gestures.library import Library
-from voxcap.cli.clip_files import Answer, add_action, answer_each, counted, read_clips, show
-from voxcap.cli.motion_options import add_motion_options, people_from
-from voxcap.errors import VoxcapError, log
+from voxcap.cli.clip_files import Answer, add_action, printer, show, status
+from voxcap.cli.motion_options import add_motion_options, read_options
+from voxcap.errors import VoxcapError
 from voxcap.motion.formats.json_lines import MAX_LINE_LENGTH, read_stream
-from voxcap.motion.frames import skeletons_by_frame
 from voxcap.motion.skeleton import Skeleton
-from voxcap.reports.gesture_replay import Replay
+from voxcap.workflows import gestures
+from voxcap.workflows.clips import counted
 
+_STANDARD_INPUT = "Standard input"
 _FAULTS_SHOWN = 4
 
 
@@ -51,67 +48,63 @@ def run(args: argparse.Namespace) -> int | None:
 
 def _learn(args: argparse.Namespace) -> None:
     """Add a gesture from good repetitions, or add more examples to one."""
-    library = Library.load(args.library, missing_ok=True)
-    gesture = library.learn(args.name, read_clips(args), args.cost)
-    library.save(args.library)
-    log.info("%s now has %d examples of %r.", args.library, len(gesture.examples), gesture.name)
+    gestures.learn_gesture(args.library, args.name, args.files, cost=args.cost, options=read_options(args))
 
 
 def _check(args: argparse.Namespace) -> int:
     """Say whether each repetition is valid, and what was off."""
-    gesture = Library.load(args.library)[args.name]
-    with _replay(args, gesture.name) as replay:
-        return answer_each(
-            args, "valid", lambda clip: _report(gesture.check(clip, other_person=args.other_person), replay)
-        )
+    answers = gestures.check_gesture(
+        args.library,
+        args.name,
+        args.files,
+        other_person=args.other_person,
+        replay=args.replay,
+        on_answer=printer(args, "valid", _describe_check),
+        options=read_options(args),
+    )
+    return status(answers)
 
 
 def _recognise(args: argparse.Namespace) -> int:
     """Say which gesture each repetition is, or none."""
-    library = Library.load(args.library)
-
-    def answer(clip: Clip) -> Answer:
-        name, verdict = library.recognise(clip, other_person=args.other_person)
-        nearest, score = verdict.gesture.name, round(verdict.score, 3)
-        text = f"none (nearest: {nearest}," if name is None else f"{name} ({'valid' if verdict.valid else 'not valid'},"
-        return {
-            "gesture": name,
-            "valid": verdict.valid,
-            "nearest": nearest,
-            "score": score,
-        }, f"{text} score {score:.2f})"
-
-    return answer_each(args, "gesture", answer)
+    answers = gestures.recognise_gestures(
+        args.library,
+        args.files,
+        other_person=args.other_person,
+        on_answer=printer(args, "gesture", _describe_recognition),
+        options=read_options(args),
+    )
+    return status(answers)
 
 
 def _count(args: argparse.Namespace) -> None:
     """Cut a recording or a live stream into repetitions, and count and check them."""
-    gesture = Library.load(args.library)[args.name]
-    source = "Standard input" if args.file == "-" else args.file
-    repetitions = count_repetitions(gesture, _frames(args, source), other_person=args.other_person, source=source)
-    totals, valid = Counter[int](), Counter[int]()
-    with _replay(args, gesture.name) as replay:
-        try:
-            for each in repetitions:
-                totals[each.person] += 1
-                valid[each.person] += each.verdict.valid
-                title = f"person {each.person}, repetition {each.number} ({each.start_s:.1f} to {each.end_s:.1f} s)"
-                record, text = _report(each.verdict, replay, title)
-                span = {"start_s": round(each.start_s, 3), "end_s": round(each.end_s, 3)}
-                show(args, ({"person": each.person, "repetition": each.number, **span, **record}, f"{title}: {text}"))
-        except KeyboardInterrupt:  # the usual way to end a live session
-            pass
-    lines = [f"person {who}: {counted(total, 'repetition')}, {valid[who]} valid" for who, total in totals.items()]
-    print("\n".join(lines) or f"0 repetitions of {gesture.name}", file=sys.stderr if args.json else sys.stdout)
+
+    def print_repetition(each: Counted, feedback: Feedback) -> None:
+        record, text = _describe_check((each.verdict, feedback))
+        span = {"start_s": round(each.start_s, 3), "end_s": round(each.end_s, 3)}
+        record = {"person": each.person, "repetition": each.number, **span, **record}
+        show(args, (record, f"{gestures.repetition_title(each)}: {text}"))
+
+    tallies = gestures.count_gesture(
+        args.library,
+        args.name,
+        _piped_frames(args) if args.file == "-" else args.file,
+        source_name=_STANDARD_INPUT,
+        other_person=args.other_person,
+        replay=args.replay,
+        on_repetition=print_repetition,
+        options=read_options(args),
+    )
+    lines = [
+        f"person {who}: {counted(own.repetitions, 'repetition')}, {own.valid} valid" for who, own in tallies.items()
+    ]
+    print("\n".join(lines) or f"0 repetitions of {args.name}", file=sys.stderr if args.json else sys.stdout)
 
 
 def _calibrate(args: argparse.Namespace) -> None:
     """Estimate the confidence factor from one other person's good repetitions."""
-    library = Library.load(args.library)
-    gesture = library.calibrate(args.name, read_clips(args))
-    factor = gesture.confidence_factor
-    library.save(args.library)
-    log.info("The confidence factor of %r is now %.2f.", gesture.name, factor)
+    gestures.calibrate_gesture(args.library, args.name, args.files, options=read_options(args))
 
 
 def _list(args: argparse.Namespace) -> None:
@@ -127,35 +120,25 @@ def _list(args: argparse.Namespace) -> None:
 
 def _remove(args: argparse.Namespace) -> None:
     """Delete a gesture and its examples."""
-    library = Library.load(args.library)
-    library.remove(args.name)
-    library.save(args.library)
+    gestures.remove_gesture(args.library, args.name)
 
 
-def _frames(args: argparse.Namespace, source: str) -> Iterable[list[Skeleton]]:
-    if args.file != "-":
-        return skeletons_by_frame(people_from(args.file, args))
+def _piped_frames(args: argparse.Namespace) -> Iterable[list[Skeleton]]:
     if args.units or args.up or args.mapping or args.frame_rate:
         raise VoxcapError("A live stream has its own units, axes, joints and clock. Leave out the flags that set them.")
-    stream = read_stream(iter(lambda: sys.stdin.buffer.readline(MAX_LINE_LENGTH + 1), b""), source)
-    return ([each for each in skeletons if args.person in (None, each.person)] for skeletons in stream)
+    return read_stream(iter(lambda: sys.stdin.buffer.readline(MAX_LINE_LENGTH + 1), b""), _STANDARD_INPUT)
 
 
-@contextmanager
-def _replay(args: argparse.Namespace, name: str) -> Iterator[Replay | None]:
-    """The page is written however the run ends, with the repetitions so far."""
-    replay = args.replay and Replay(args.replay, name)
-    try:
-        yield replay
-    finally:
-        if replay:
-            replay.write()
+def _describe_recognition(recognised: gestures.Recognised) -> Answer:
+    name, verdict = recognised
+    nearest = verdict.gesture.name
+    record = {"gesture": name, "valid": verdict.valid, "nearest": nearest, "score": round(verdict.score, 3)}
+    start = f"none (nearest: {nearest}," if name is None else f"{name} ({'valid' if verdict.valid else 'not valid'},"
+    return record, f"{start} score {verdict.score:.2f})"
 
 
-def _report(verdict: Verdict, replay: Replay | None, title: str = "") -> Answer:
-    feedback = give_feedback(verdict)
-    if replay:
-        replay.add(title or PurePath(verdict.repetition.clip.source).name, verdict, feedback)
+def _describe_check(checked: gestures.Checked) -> Answer:
+    verdict, feedback = checked
     record = {
         "valid": verdict.valid,
         "gesture": verdict.gesture.name,

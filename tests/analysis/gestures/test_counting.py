@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from analysis.puppet import KICK, RAISE, clip, elsewhere, examples, motion, perform, without
 
+from voxcap import read_motion
+from voxcap.analysis.clip import Clip
 from voxcap.analysis.gestures.counting import count_repetitions
 from voxcap.analysis.gestures.gesture import Gesture
 from voxcap.errors import VoxcapError
@@ -74,6 +76,26 @@ def test_a_gesture_that_passes_through_rest_counts_once():
     other_arm = {"right_shoulder": (0, 90, 0)}
     both = Gesture("both", [clip(np.concatenate([perform(RAISE, n), perform(other_arm, n + 5)])) for n in range(5)])
     assert [each.verdict.valid for each in count(both, session(*[RAISE, other_arm] * 3, rest=0))] == [True] * 3
+
+
+def test_a_lesser_movement_at_each_end_is_part_of_the_repetition():
+    lean = {"left_shoulder": (0, -32, 0)}
+
+    def once(seed):
+        parts = [perform(lean, seed, 24, 0)[:-5], perform(RAISE, seed, 45, 0)[5:-5], perform(lean, seed, 24, 0)[5:]]
+        return np.concatenate([parts[0][[0] * 15], *parts, parts[-1][[-1] * 15]])
+
+    found = count(Gesture("up", [clip(once(seed)) for seed in range(5)]), np.concatenate([once(n) for n in range(3)]))
+    assert [each.verdict.valid for each in found] == [True] * 3
+    assert min(each.end_s - each.start_s for each in found) > 2.2
+
+
+def test_real_sit_to_stands_are_valid_by_their_own_examples(data):
+    [whole] = read_motion(data / "files" / "brought" / "sit_to_stand.trc")
+    cuts = np.searchsorted(whole.times_s, [2.9, 5.55, 8.2, 10.95])
+    parts = zip(np.split(whole.times_s, cuts), np.split(whole.positions_m, cuts), strict=True)
+    gesture = Gesture("stand", [Clip("example", times_s - times_s[0], at_m) for times_s, at_m in parts])
+    assert [each.verdict.valid for each in count_repetitions(gesture, skeletons_by_frame([whole]))] == [True] * 5
 
 
 def test_what_cannot_be_counted_is_explained(arm_raise):

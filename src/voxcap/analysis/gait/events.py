@@ -29,8 +29,14 @@ _MIN_SWING_SPEED_M_S, _MIN_SWING_M, _MIN_STANCE_S = 0.1, 0.05, 0.15
 _SWINGING = 0.25
 _MID_SWING = 0.6
 _ANKLE_AT_STRIKE = 0.15  # it still rolls forward over the heel
-_BALL_AT_OFF = 0.25  # it is already rolling over the toes
+_BALL_AT_OFF = 0.25  # for a foot that is lifted flat
 _ANKLE_AT_OFF = 0.45  # for files without the ball of the foot
+# A foot that rolls turns ever faster about its toes while they bear weight, and stops turning once it swings. It is off
+# between the two, when half of its rate is gone. The ball's speed cannot tell: it moves all through a slow roll.
+_RATE_AT_OFF = 0.5
+_MIN_ROLL_RAD = np.radians(20)  # less is a shuffle, in which the foot's pitch is mostly noise
+_ROLL_S = 0.4  # the longest that the heel takes to rise
+_MAX_ROLL_SHIFT_S = 0.12  # a foot that goes on turning for longer is dropping in the air
 
 
 @dataclass(frozen=True, order=True)
@@ -51,6 +57,7 @@ class Stretch:
         pelvis_m, facing: (T, 2)
         ankles_m: (T, 2, 2) left and right.
         balls_m: (T, 2, 2) the balls of the feet; NaN where they are lost.
+        drops_m: (T, 2) how far each ball is below its ankle; likewise.
     """
 
     times_s: np.ndarray
@@ -58,6 +65,7 @@ class Stretch:
     facing: np.ndarray
     ankles_m: np.ndarray
     balls_m: np.ndarray
+    drops_m: np.ndarray
 
     def row(self, time_s: float) -> int:
         return min(max(round((time_s - self.times_s[0]) * RATE_HZ), 0), len(self.times_s) - 1)
@@ -76,13 +84,20 @@ def stretches(motion: Motion) -> list[Stretch]:
         times_s = start_s + np.arange(int((end_s - start_s) * RATE_HZ + 1e-3) + 1) / RATE_HZ
         span = slice(rows[0], rows[-1] + 1)
         hips_m, ankles_m, balls_m = (
-            np.stack([_filtered(motion.times_s[span], at_m[span, joint, :2], times_s) for joint in pair], 1)
+            np.stack([_filtered(motion.times_s[span], at_m[span, joint], times_s) for joint in pair], 1)
             for pair in (HIPS, ANKLES, BALLS)
         )
         faces = np.nan_to_num(facing(hips_m[:, 0], hips_m[:, 1]))
         faces = np.nan_to_num(unit(gaussian_filter1d(faces, _FACING_SMOOTHING_S * RATE_HZ, axis=0)))
         found.append(
-            Stretch(times_s=times_s, pelvis_m=hips_m.mean(1), facing=faces, ankles_m=ankles_m, balls_m=balls_m)
+            Stretch(
+                times_s=times_s,
+                pelvis_m=hips_m.mean(1)[:, :2],
+                facing=faces,
+                ankles_m=ankles_m[..., :2],
+                balls_m=balls_m[..., :2],
+                drops_m=(ankles_m - balls_m)[..., 2],
+            )
         )
     return found
 
@@ -98,6 +113,7 @@ def find_events(stretch: Stretch) -> list[GaitEvent]:
     events = []
     for foot, side in enumerate(("left", "right")):
         ankle, ball = ankles[:, foot] - ground, balls[:, foot] - ground
+        pitch_rad = _foot_pitch_rad(stretch, foot)
         swings = _swings(ankle, ankles[0, 1 - foot] - ground[0])
         for index, (swing, top) in enumerate(swings):
             earliest = swings[index - 1][0].stop if index else 0
@@ -105,7 +121,7 @@ def find_events(stretch: Stretch) -> list[GaitEvent]:
             fast = swing.start + np.flatnonzero(ankle[swing] >= min(_MID_SWING * top, ankle[swing].max()))
             before, after = np.arange(fast[0], earliest - 1, -1), np.arange(fast[-1], latest)
             off = _toe_off(ball, swing, earliest, top / ankle[swing].max())
-            off = _first_below(ankle, before, _ANKLE_AT_OFF * top) if off is None else off
+            off = _first_below(ankle, before, _ANKLE_AT_OFF * top) if off is None else _end_of_roll(pitch_rad, off)
             for kind, row in (("off", off), ("strike", _first_below(ankle, after, _ANKLE_AT_STRIKE * top))):
                 if row is not None:
                     events.append(GaitEvent(float(stretch.times_s[0] + row / RATE_HZ), side, kind))
@@ -120,7 +136,7 @@ def _unbroken(times_s: np.ndarray, known: np.ndarray) -> list[np.ndarray]:
 
 
 def _filtered(times_s: np.ndarray, path_m: np.ndarray, at_s: np.ndarray) -> np.ndarray:
-    result = np.full((len(at_s), 2), np.nan)
+    result = np.full((len(at_s), 3), np.nan)
     for rows in _unbroken(times_s, np.isfinite(path_m).all(1)):
         inside = slice(*np.searchsorted(at_s, times_s[rows[[0, -1]]] + np.array([-0.5, 0.5]) / RATE_HZ))
         result[inside] = sosfiltfilt(
@@ -155,6 +171,28 @@ def _toe_off(ball: np.ndarray, swing: slice, earliest: int, cut_off_factor: floa
     top = cut_off_factor * ball[swing].max()
     fast = swing.start + int(np.argmax(ball[swing] >= min(_MID_SWING * top, ball[swing].max())))
     return _first_below(ball, np.arange(fast, earliest - 1, -1), _BALL_AT_OFF * top)
+
+
+def _foot_pitch_rad(stretch: Stretch, foot: int) -> np.ndarray:
+    """(T,) how far the foot points down, in the upright plane of the way of walking."""
+    ahead_m = ((stretch.balls_m - stretch.ankles_m)[:, foot] * stretch.facing).sum(1)
+    return np.arctan2(stretch.drops_m[:, foot], ahead_m)
+
+
+def _end_of_roll(pitch_rad: np.ndarray, moving: float) -> float:
+    """The fractional row at which a rolling foot leaves the floor, near the row `moving` at which its ball sets off.
+
+    That row itself, for a foot that does not roll.
+    """
+    start = max(round(moving - _ROLL_S * RATE_HZ), 0)
+    roll_rad = pitch_rad[start : round(moving + _MAX_ROLL_SHIFT_S * RATE_HZ) + 1]
+    if len(roll_rad) < 3 or not roll_rad.max() - roll_rad[: roll_rad.argmax() + 1].min() > _MIN_ROLL_RAD:
+        return moving
+    rate = np.gradient(roll_rad)
+    earliest = max(round(moving - _MAX_ROLL_SHIFT_S * RATE_HZ) - start, 0)
+    fastest = earliest + int(rate[earliest:].argmax())
+    row = _first_below(rate, np.arange(fastest, len(rate)), _RATE_AT_OFF * rate[fastest])
+    return moving if row is None else start + row
 
 
 def _first_below(speed: np.ndarray, rows: np.ndarray, limit: float) -> float | None:

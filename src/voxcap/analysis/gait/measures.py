@@ -1,19 +1,20 @@
 """A walk's speed, cadence, lengths, times and symmetry, and its angles over the gait cycle."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from voxcap.analysis.gait.events import ANKLES, HIPS, MAX_GAP_S, GaitEvent, stretches
-from voxcap.analysis.gait.passes import MIN_STRIKES, Pass, find_passes
+from voxcap.analysis.gait.passes import MIN_STRIKES, Pass, find_passes, steady_passes
 from voxcap.errors import VoxcapError
 from voxcap.evaluation.summary import plain
-from voxcap.motion.angles.joint_angles import SIDES, angles_of
+from voxcap.motion.angles.joint_angles import SIDES, JointAngles, angles_of
 from voxcap.motion.angles.progression import direction_of_progression
-from voxcap.motion.angles.segments import MIN_CONFIDENCE, body_segments, confident_positions
+from voxcap.motion.angles.segments import MIN_CONFIDENCE, body_segments, check_convention, confident_positions
 from voxcap.motion.joints import JOINTS
 from voxcap.motion.rotations import unit
 from voxcap.motion.skeleton import Motion
@@ -29,6 +30,7 @@ _MAX_CURVE_GAP_S = 0.11  # two lost frames at 30 a second; a longer gap could hi
 _FEW_STRIDES = 3  # a side
 # In dance or exercise, a few steps among many line up by chance.
 _CHANCE_STRIKES, _MIN_SHARE_KEPT = 5, 0.35
+_FEW_STRIDES_NOTE = "There are fewer than three strides a side, so means and symmetry are rough. Record more passes."
 
 Values = dict[str, dict[str, list[float]]]
 
@@ -45,6 +47,9 @@ class GaitMeasures:
         cycles_deg: `cycles_deg[side][angle]` is (N, 101) degrees, for each of that side's strides from 0 to 100%.
         passes: how many straight runs of steps were measured.
         notes: sentences on what was left out or assumed.
+        convention: "upright" or "lab": the zeros of `cycles_deg`.
+        from_markers: whether the joints came from skin markers, whose errors are not those of depth.
+        unreliable: the angles in `cycles_deg` that are not measured well enough from depth to rely on.
     """
 
     person: int
@@ -57,6 +62,9 @@ class GaitMeasures:
     passes: int
     on_treadmill: bool
     notes: tuple[str, ...]
+    convention: str = "upright"
+    from_markers: bool = False
+    unreliable: tuple[str, ...] = ()
 
     def symmetry_percent(self, measure: str) -> float:
         """Left less right, as a percentage of their mean: 0 is even. NaN if a side lacks the measure."""
@@ -89,18 +97,25 @@ class GaitMeasures:
         }
 
 
-def measure_gait(motion: Motion) -> GaitMeasures:
+def measure_gait(
+    motion: Motion, *, convention: str = "upright", start_s: float | None = None, end_s: float | None = None
+) -> GaitMeasures:
     """Find the steps in a walk, overground or on a treadmill, and measure those that go straight.
 
     Args:
         motion: one person, in metres with Z up. The hips and ankles are enough. Joints with a confidence under 0.5
             are not used.
+        convention: the zeros of the angles, as for `joint_angles`.
+        start_s, end_s: only what lies between these times on the motion's clock is measured.
 
     Raises:
         VoxcapError: if there are not three steps of walking in a row.
     """
+    check_convention(convention)
+    motion = _between(motion, start_s, end_s)
     found = [find_passes(stretch) for stretch in stretches(motion)]
-    passes, left_out = [each for own, _ in found for each in own], sum(count for _, count in found)
+    passes = steady_passes([each for own, _ in found for each in own])
+    left_out = sum(count for _, count in found) - len({strike for each in passes for strike in each.strikes})
     counts = [len(each.strikes) for each in passes]
     if not passes or (max(counts) < _CHANCE_STRIKES and sum(counts) < _MIN_SHARE_KEPT * (sum(counts) + left_out)):
         raise VoxcapError(_why_no_walk(motion, sum(counts) + left_out))
@@ -116,13 +131,13 @@ def measure_gait(motion: Motion) -> GaitMeasures:
     for each in passes:
         _add_strides(values, each, "off", lacking)
     left, right = ({name: np.array(values[side][name]) for name in MEASURES} for side in SIDES)
-    cycles_deg, angle_notes = _cycles(motion, passes)
+    cycles_deg, angles = _cycles(motion, passes, convention)
 
     notes = []
     if left_out:
         notes.append(f"{left_out} foot strike(s) in turns, starts, stops or broken runs of steps were left out.")
     if min(stride_counts) < _FEW_STRIDES:
-        notes.append("There are fewer than three strides a side, so means and symmetry are rough. Record more passes.")
+        notes.append(_FEW_STRIDES_NOTE)
     if _mean(np.r_[left["stance_percent"], right["stance_percent"]]) < 50:
         notes.append(
             "The feet are down for under half of each stride, as in running. These measures are made for walking."
@@ -142,7 +157,76 @@ def measure_gait(motion: Motion) -> GaitMeasures:
         cycles_deg=cycles_deg,
         passes=len(passes),
         on_treadmill=any(each.on_treadmill for each in passes),
-        notes=(*notes, *angle_notes),
+        notes=(*notes, *angles.notes),
+        convention=convention,
+        from_markers=motion.landmarks is not None,
+        unreliable=_distinct([name.removeprefix("left_").removeprefix("right_") for name in angles.unreliable]),
+    )
+
+
+def pool_gait(walks: Sequence[GaitMeasures]) -> GaitMeasures:
+    """Several walks of one person as one, in which every step counts alike.
+
+    Each walk's events stay on its own clock, and follow those of the walk before.
+
+    Raises:
+        VoxcapError: if there is no walk, or their conventions differ.
+    """
+    if len({walk.convention for walk in walks}) != 1:
+        raise VoxcapError("Only walks that were measured in one convention can be pooled. Give at least one.")
+    if len(walks) == 1:
+        return walks[0]
+    cycle_counts = np.array([[len(walk.cycles_deg[side]["knee_flexion"]) for side in SIDES] for walk in walks])
+    times_s = 120 * cycle_counts.sum(1) / [walk.cadence_per_min for walk in walks]
+    notes = [_FEW_STRIDES_NOTE] if cycle_counts.sum(0).min() < _FEW_STRIDES else []
+    for note in _distinct([note for walk in walks for note in walk.notes if note != _FEW_STRIDES_NOTE]):
+        numbers = [str(number) for number, walk in enumerate(walks, 1) if note in walk.notes]
+        notes.append(note if len(numbers) == len(walks) else f"In walk {', '.join(numbers)}: {note}")
+    if len({walk.on_treadmill for walk in walks}) > 1:
+        notes.append("Walks on a treadmill are pooled with walks over the floor, though people walk differently there.")
+    return GaitMeasures(
+        person=walks[0].person,
+        speed_m_s=float(np.average([walk.speed_m_s for walk in walks], weights=times_s)),
+        cadence_per_min=float(120 * cycle_counts.sum() / times_s.sum()),
+        left=_joined([walk.left for walk in walks]),
+        right=_joined([walk.right for walk in walks]),
+        events=tuple(event for walk in walks for event in walk.events),
+        cycles_deg={side: _joined([walk.cycles_deg[side] for walk in walks]) for side in SIDES},
+        passes=sum(walk.passes for walk in walks),
+        on_treadmill=any(walk.on_treadmill for walk in walks),
+        notes=tuple(notes),
+        convention=walks[0].convention,
+        from_markers=all(walk.from_markers for walk in walks),
+        unreliable=_distinct([angle for walk in walks for angle in walk.unreliable]),
+    )
+
+
+def _joined(tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
+
+
+def _between(motion: Motion, start_s: float | None, end_s: float | None) -> Motion:
+    if (start_s is None and end_s is None) or not len(motion):
+        return motion
+    start_s = -np.inf if start_s is None else start_s
+    end_s = np.inf if end_s is None else end_s
+    rows = (motion.times_s >= start_s) & (motion.times_s <= end_s)
+    if not rows.any():
+        raise VoxcapError(
+            f"No frame lies between the start and the end that were given. Its clock runs from {motion.times_s[0]:.2f} "
+            f"to {motion.times_s[-1]:.2f} s: give times in that range, with the start first."
+        )
+    return replace(
+        motion,
+        frames=motion.frames[rows],
+        times_s=motion.times_s[rows],
+        positions_m=motion.positions_m[rows],
+        confidence=motion.confidence[rows],
+        world_from_bone=None if motion.world_from_bone is None else motion.world_from_bone[rows],
     )
 
 
@@ -171,16 +255,12 @@ def _why_no_walk(motion: Motion, strikes: int) -> str:
 
 
 def _add_steps(values: Values, walk: Pass) -> None:
-    """A step belongs to the foot that lands, and is measured along and across the strides that it is part of."""
-    steps = list(pairwise(walk.strikes))
-    ankle_steps_m = np.array([walk.between_m(walk.ankles_m, *step) for step in steps])
-    strides_m = np.pad(ankle_steps_m[1:] + ankle_steps_m[:-1], ((1, 1), (0, 0)))
-    forward = unit(strides_m[:-1] + strides_m[1:])
-    for (before, strike), ankle_step_m, (x, y) in zip(steps, ankle_steps_m, forward, strict=True):
+    """A step belongs to the foot that lands."""
+    for (before, strike), length_m, width_m in zip(pairwise(walk.strikes), *walk.steps_m(), strict=True):
         own = values[strike.side]
         own["step_time_s"].append(strike.time_s - before.time_s)
-        own["step_length_m"].append(float(walk.between_m(walk.feet_m, before, strike) @ (x, y)))
-        own["step_width_m"].append(float(ankle_step_m @ (-y, x)) * (1 if strike.side == "left" else -1))
+        own["step_length_m"].append(float(length_m))
+        own["step_width_m"].append(float(width_m))
 
 
 def _add_strides(values: Values, walk: Pass, kind: str, sides: tuple[str, ...]) -> None:
@@ -224,8 +304,10 @@ def _sampled(times_s: np.ndarray, degrees: np.ndarray, at_s: np.ndarray) -> np.n
     return np.where(gaps_s <= _MAX_CURVE_GAP_S, np.interp(at_s, times_s, degrees), np.nan)
 
 
-def _cycles(motion: Motion, passes: list[Pass]) -> tuple[dict[str, dict[str, np.ndarray]], tuple[str, ...]]:
-    segments = body_segments(motion)
+def _cycles(
+    motion: Motion, passes: list[Pass], convention: str
+) -> tuple[dict[str, dict[str, np.ndarray]], JointAngles]:
+    segments = body_segments(motion, convention=convention)
     forward = direction_of_progression(motion.times_s, segments.positions_m)
     instants_s: dict[str, list[np.ndarray]] = {side: [] for side in SIDES}
     for each in passes:
@@ -242,4 +324,4 @@ def _cycles(motion: Motion, passes: list[Pass]) -> tuple[dict[str, dict[str, np.
             for name, degrees in angles.degrees.items()
             if not name.startswith(other)
         }
-    return cycles_deg, angles.notes
+    return cycles_deg, angles

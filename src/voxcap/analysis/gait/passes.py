@@ -1,6 +1,6 @@
 """The straight, unbroken runs of steps in a recording, with turns, starts and stops left out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +22,9 @@ _MAX_TURN_RAD = np.radians(25)  # in a stride
 _SLIGHT_TURN_RAD, _MAX_TURN_RAD_PER_M = np.radians(10), np.radians(40)
 _MAX_CRAB_RAD = np.radians(40)  # between a stride and the way the hips face
 _MIN_END_STRIDE = 0.75  # of the usual length; a shorter one at either end is a start or a stop
+# Against the whole recording's usual stride:
+_MIN_PASS_STRIDE = 0.5  # a pass of shorter strides is shuffling into place
+_MAX_END_SHORTFALL = 0.2  # a first or last step that is this much short of that foot's usual is a start or a stop
 _FOOT_FLAT = (0.25, 0.55)  # the part of stance in which the ball of the foot is surely down
 _HEEL_DOWN = (0.2, 0.45)
 _SETTLING_S = 0.15  # from foot strike until the foot is flat and still
@@ -55,9 +58,55 @@ class Pass:
         wait_s = min(_SETTLING_S, self.stretch.times_s[-1] - second.time_s) * (second.kind == "strike")
         return _place_m(self.stretch, points_m, second, wait_s) - _place_m(self.stretch, points_m, first, wait_s)
 
+    def steps_m(self) -> tuple[np.ndarray, np.ndarray]:
+        """The length (N,) and the width (N,) of the step onto each strike but the first.
+
+        A step is measured along and across the strides that it is part of.
+        """
+        steps = list(pairwise(self.strikes))
+        ankle_steps_m = np.array([self.between_m(self.ankles_m, *step) for step in steps])
+        foot_steps_m = np.array([self.between_m(self.feet_m, *step) for step in steps])
+        strides_m = np.pad(ankle_steps_m[1:] + ankle_steps_m[:-1], ((1, 1), (0, 0)))
+        forward = unit(strides_m[:-1] + strides_m[1:])
+        leftwards_m = (ankle_steps_m * forward[:, ::-1] * [-1, 1]).sum(1)
+        signs = [1 if strike.side == "left" else -1 for strike in self.strikes[1:]]
+        return (foot_steps_m * forward).sum(1), leftwards_m * signs
+
+    def cut(self, first: int, last: int) -> "Pass":
+        """From one of its strikes to a later one, by their places in `strikes`."""
+        start_s = self.strikes[first - 1].time_s if first else -np.inf
+        end_s = self.strikes[last + 1].time_s if last + 1 < len(self.strikes) else np.inf
+        offs = [off for off in self.offs if start_s < off.time_s < end_s]
+        return replace(self, strikes=self.strikes[first : last + 1], offs=offs)
+
+
+def steady_passes(passes: list[Pass]) -> list[Pass]:
+    """One recording's passes, without the steps that start or end a walk, or that only shuffle into place.
+
+    Each foot is judged against its own usual step, so a foot that only ever catches up with the other is kept.
+    """
+    if not passes:
+        return []
+    lengths_m = [each.steps_m()[0] for each in passes]
+    strides_m = [own[1:] + own[:-1] for own in lengths_m]
+    # Half of the distance is walked in strides at least this long, so that many small ones do not set the standard.
+    ordered_m = np.sort(np.concatenate(strides_m).clip(0))
+    usual_stride_m = ordered_m[np.searchsorted(np.cumsum(ordered_m), ordered_m.sum() / 2)]
+    walking = [index for index, own in enumerate(strides_m) if own.max() >= _MIN_PASS_STRIDE * usual_stride_m]
+    feet = {index: np.array([SIDES.index(strike.side) for strike in passes[index].strikes[1:]]) for index in walking}
+    usual_steps_m = np.array(
+        [np.median([step for index in walking for step in lengths_m[index][feet[index] == foot]]) for foot in (0, 1)]
+    )
+    steady = []
+    for index in walking:
+        full = np.flatnonzero(lengths_m[index] >= usual_steps_m[feet[index]] - _MAX_END_SHORTFALL * usual_stride_m)
+        if len(full) and full[-1] - full[0] + 2 >= MIN_STRIKES:
+            steady.append(passes[index].cut(full[0], full[-1] + 1))
+    return steady
+
 
 def find_passes(stretch: Stretch) -> tuple[list[Pass], int]:
-    """The passes, and how many foot strikes belong to none."""
+    """The passes, and how many foot strikes the stretch has in all."""
     events = find_events(stretch)
     strikes = [event for event in events if event.kind == "strike"]
     offs = [event for event in events if event.kind == "off"]
@@ -85,7 +134,7 @@ def find_passes(stretch: Stretch) -> tuple[list[Pass], int]:
                     on_treadmill=belt_m is not None,
                 )
             )
-    return passes, len(strikes) - len({strike for each in passes for strike in each.strikes})
+    return passes, len(strikes)
 
 
 def _place_m(stretch: Stretch, points_m: np.ndarray, event: GaitEvent, wait_s: float = 0.0) -> np.ndarray:

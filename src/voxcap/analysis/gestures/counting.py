@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from statistics import median, median_low
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import find_peaks
 
 from voxcap.analysis.clip import MAX_DURATION_S, RATE_HZ, Clip
 from voxcap.analysis.gestures.bone_features import angles_deg, bone_directions, bone_names
@@ -20,6 +22,10 @@ _LEFT_SHARE = 0.3  # of the examples' reach: a smaller movement is fidgeting
 _STILL_SHARE = 0.08  # likewise
 _RETURNED_SHARE = 0.4  # of this movement's own reach
 _SETTLE_S, _SMOOTHING_S, _MIN_AWAY_S = 0.3, 0.15, 0.2
+# A lesser movement before or after the main one, such as leaning forward to stand up, as shares of the reach.
+_LESSER_SHARES = (0.2, 0.5)
+_CLEAR_OF_LESSER = 1.25  # times its height: beyond this the main movement has begun
+_SLOWEST = 1.5  # times as long as the examples take over it
 _MIN_REACH_DEG = 3.0
 _MIN_PERIOD_S = 0.004  # repeated and late frames are dropped, so a stuck clock cannot fill the memory
 
@@ -49,6 +55,9 @@ class RestPose:
         self.reach_deg = float(np.median([np.nanmax(track) - np.nanmin(track) for track in tracks]))
         self.duration_s = max(example.duration_s for example in gesture.repetitions)
         self.timeout_s = min(max(15.0, 5 * self.duration_s), MAX_DURATION_S)
+        lead_deg, self.lead_s = self._lesser_movement(tracks)
+        tail_deg, self.tail_s = self._lesser_movement([track[::-1] for track in tracks])
+        self.leave_deg = max(_LEFT_SHARE * self.reach_deg, _CLEAR_OF_LESSER * max(lead_deg, tail_deg))
         # A lunge to each side, say, passes through the rest pose half-way.
         self.excursions = median_low(self._count(track) for track in tracks)
         if not self.excursions or self.reach_deg < _MIN_REACH_DEG:
@@ -62,6 +71,23 @@ class RestPose:
         squares = angles_deg(bone_directions(positions_m)[:, self._bones], self._directions) ** 2
         seen = ~np.isnan(squares) @ self._weights
         return np.sqrt(np.nan_to_num(squares) @ self._weights / np.where(seen > self._weights.sum() / 2, seen, np.nan))
+
+    def _lesser_movement(self, tracks: Sequence[np.ndarray]) -> tuple[float, float]:
+        """The height in degrees of a lesser movement that most tracks start with, and the seconds from its start until
+        the main one is under way. Zeros if they have none."""
+        still_deg = _STILL_SHARE * self.reach_deg
+        least_deg, most_deg = np.multiply(_LESSER_SHARES, self.reach_deg)
+        found = []
+        for track in tracks:
+            rise_deg = median_filter(np.nan_to_num(track - np.nanmin(track)), round(_SMOOTHING_S * RATE_HZ) | 1)
+            main = int(np.argmax(rise_deg > most_deg))
+            peaks = find_peaks(rise_deg[: main + 1], height=least_deg, prominence=still_deg / 2)[0]
+            if len(peaks) and rise_deg[0] < least_deg:
+                found.append((rise_deg[peaks].max(), (main - np.argmax(rise_deg > still_deg)) / RATE_HZ))
+        if 2 * len(found) <= len(tracks):
+            return 0.0, 0.0
+        heights_deg, times_s = np.transpose(found)
+        return float(heights_deg.max()), float(np.median(times_s))
 
     def _count(self, track: np.ndarray) -> int:
         detector = _Detector(self)
@@ -77,6 +103,7 @@ class _Detector:
         self._recent: deque[tuple[float, float]] = deque()
         self._state, self._low, self._peak = "resting", np.inf, 0.0
         self._start_s, self._left_s, self._end_s = 0.0, 0.0, -np.inf
+        self._rested_deg = 0.0  # the low point before this excursion
 
     def update(self, time_s: float, distance_deg: float) -> tuple[float, float] | None:
         """The start and end of an excursion, once it is over."""
@@ -93,8 +120,10 @@ class _Detector:
                     max(time_s - _SETTLE_S, self._end_s),
                     max(self._low, distance_deg - still_deg),
                 )
-            elif distance_deg > self._low + _LEFT_SHARE * self._rest.reach_deg:
+            elif distance_deg > self._low + self._rest.leave_deg:
                 self._state, self._peak, self._left_s = "away", distance_deg, time_s
+                self._rested_deg = self._low
+                self._start_s = max(min(self._start_s, time_s - self._rest.lead_s - _SETTLE_S), self._end_s)
         elif self._state == "away":
             self._peak = max(self._peak, distance_deg)
             if time_s - self._start_s > self._rest.timeout_s:
@@ -107,6 +136,10 @@ class _Detector:
                     self._state, self._low, self._end_s = "settling", distance_deg, time_s
         elif distance_deg < self._low - still_deg / 8:
             self._low, self._end_s = distance_deg, time_s
+        elif self._rest.tail_s and self._low > self._rested_deg + still_deg:  # the lesser movement is still to come
+            left_again = distance_deg > self._rested_deg + self._rest.leave_deg
+            if left_again or time_s - self._end_s > _SLOWEST * self._rest.tail_s:
+                return self.finish()
         elif distance_deg > self._low + still_deg or time_s - self._end_s > _SETTLE_S:
             return self.finish()
         return None
