@@ -84,12 +84,16 @@ def open_sensors(choice: SensorChoice) -> tuple[list[Source], Background | None]
 
 
 def _devices(choice: SensorChoice, rig: Rig | None, nodes: Nodes | None) -> list[Source]:
+    reached = () if nodes is None else nodes.reached
     if rig is not None:
         rig = rig.select(choice.names or rig.names)
+    elif choice.names is not None and any(node.replayed for node in reached):  # replays bring their own rig
+        sources = sources_of(reached, None, choice.devices.sync, pictures=True)
+        chosen = Rig(tuple(source.sensor for source in sources)).select(choice.names)
+        return [source for source in sources if source.sensor.name in chosen.names]
     elif choice.names is not None:
         raise VoxcapError("--sensors chooses among a rig's sensors. Give --rig too, or unplug the others.")
     try:
-        reached = () if nodes is None else nodes.reached
         return device_sources(rig, pictures=rig is None, options=choice.devices, nodes=reached)
     except VoxcapError as error:
         if nodes is not None and not nodes.reached:

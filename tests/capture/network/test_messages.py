@@ -31,7 +31,7 @@ def test_a_key_is_private_and_is_never_overwritten(voxcap, tmp_path):
 
 def test_a_key_of_version_1_reads_however_it_was_saved(tmp_path):
     """Its secret is Alice's from RFC 7748, section 6.1, so it guards nothing."""
-    stored = Path(__file__).with_name("version_1.key")
+    stored = Path(__file__).parents[2] / "formats/lab-v1.key"
     assert read_key(stored).public.hex() == "8520f0098930a754748b7ddcb43ef75a0dbf3a0d26381af4eba4a98eaa9b4e6a"
     (tmp_path / "sent.key").write_text(f"Here it is:\r\n{stored.read_text().upper()}  \r\n", "utf-16")
     assert read_key(tmp_path / "sent.key") == read_key(stored)

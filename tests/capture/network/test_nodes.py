@@ -85,6 +85,14 @@ def test_a_node_works_beside_a_local_replay(stack, key, voxcap, tmp_path):
     assert all(images_of(tmp_path / "out", name) == images_of(take, name) for name in "abc")
 
 
+def test_some_of_the_nodes_sensors_can_be_chosen(stack, key, voxcap, tmp_path):
+    take = noisy_take(tmp_path / "in", 3)
+    address = stack.enter_context(node_in_thread(key, replay_of(take, *"abc")))
+    for out, rig in (("own", []), ("given", ["--rig", take / "rig.json"])):
+        assert voxcap("record", "-o", tmp_path / out, "--sensors", "a,c", *rig, *flags(key, address))[0] == 0
+        assert open_take(tmp_path / out).rig.names == ("a", "c")
+
+
 def test_a_damaged_image_from_a_node_is_refused_and_the_rest_arrive(stack, key, voxcap, tmp_path):
     take = noisy_take(tmp_path / "in", 12)
     for path in sorted((take / "a/depth").iterdir())[2:8]:

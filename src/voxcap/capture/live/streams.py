@@ -121,7 +121,7 @@ class SensorStreams:
         Args:
             live: as for `listen`.
             missed: gets the shots that a link could not bring in time, late and out of order. It may block.
-                The end of the block waits for them.
+                The end of the block waits for them, unless it is interrupted.
         """
         until_s = float("inf")
 
@@ -138,9 +138,14 @@ class SensorStreams:
             hand_overs = [hand_over for hand_over in map(fetch_missed, self.sources) if hand_over is not None]
             for hand_over in hand_overs:
                 stack.callback(hand_over.close)
-            yield
-            until_s = time.perf_counter()
-            _finish(hand_overs, until_s)
+            try:
+                yield
+            except KeyboardInterrupt:
+                hand_overs = []
+                raise
+            finally:  # a recording is worth finishing even if tracking has failed
+                until_s = time.perf_counter()
+                _finish(hand_overs, until_s)
 
     def frames(self) -> FrameGrouper:
         """Whole frames from now on, for tracking."""

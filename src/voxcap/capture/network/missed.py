@@ -64,6 +64,8 @@ class MissedImages(HandOver):
         if self._forgotten:
             log.warning("%s from while node %s was not running it.", lacks, self._link.address)
         if self._left != 0:
+            if self._left is None and self._link.is_up:
+                lacks = f"The take may lack images of {self._name}"
             log.warning("%s that node %s has not handed over.", lacks, self._link.address)
 
     def note_restart(self) -> None:

@@ -1,7 +1,7 @@
 """RealSense recordings (.bag and .db3), through pyrealsense2's playback."""
 
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from voxcap.capture.realsense.streams import (
 )
 from voxcap.capture.source import Shot
 from voxcap.capture.takes.recording import Recording
+from voxcap.capture.vendor_calls import call_in_time
 from voxcap.errors import VoxcapError, log
 
 _FORMATS = {"depth": ("z16",), "color": COLOUR_FORMATS}
@@ -67,7 +68,9 @@ def _images(path: Path, kind: str) -> Generator[Image, None, None]:
     # Each stream gets a playback of its own: a shared one runs from the first start, and the second misses frames.
     try:
         device = _playback(path)
-        with closing(Feed(video_streams(device, kind, _FORMATS[kind])[0], device)) as feed:
+        feed = Feed(video_streams(device, kind, _FORMATS[kind])[0], device)
+        with ExitStack() as stack:
+            stack.callback(call_in_time, "ending its playback", feed.close)
             waited_s, begun = 0.0, False  # until it has begun, playback also calls itself stopped
             while waited_s < _STALLED_S:
                 playing = feed.playing
