@@ -2,10 +2,10 @@
 
 usage: python benchmarks/angle_reliability.py [--people N] [--write]
 
-Each person walks four times, before four rigs and in other clothes each time: twice alike, then with every joint offset
-one way, then the other way. Each rig's calibration is a little out. The first two give the noise, and the last two the
-share of a change. With --write, the figures replace those by which Voxcap marks angles and changes, and the tables in
-docs/angles.md and docs/gait.md. Run it after a change to the fit. It takes about half a minute a person.
+Each person walks four times in the same clothes, before four rigs: twice alike, then with every joint offset one way,
+then the other way. The first two give the noise, and the last two the share of a change. With --write, the figures
+replace those by which Voxcap marks angles and changes, and the tables in docs/angles.md and docs/gait.md. Run it after
+a change to the fit. It takes about half a minute a person.
 """
 
 import argparse
@@ -13,7 +13,6 @@ import json
 import re
 import tempfile
 from collections import defaultdict
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -27,8 +26,6 @@ from voxcap.motion.angles.joint_angles import ANGLES_AS_SHOWN, SIDES, angles_of,
 from voxcap.motion.angles.progression import direction_of_progression
 from voxcap.motion.angles.reliability import RELIABILITY_FILE, AngleReliability
 from voxcap.motion.angles.segments import body_segments
-from voxcap.simulation.builds import body_of_build, irregular
-from voxcap.simulation.clothes import dress
 from voxcap.simulation.movements import Gait, Walk
 from voxcap.simulation.placement import Moment
 from voxcap.simulation.takes import BONES_FILE, RATE_HZ, Scene, SimulatedTake
@@ -37,8 +34,6 @@ DOCS = Path(__file__).parents[1] / "docs"
 FIRST_SEED = 9100
 FRAMES = 120
 OFFSET_FRAMES = 90
-CALIBRATION_ERROR_DEG = 0.15  # about each axis, as after a good calibration
-CALIBRATION_ERROR_M = 0.004
 RAISED_ARM_DEG = 30  # lower than this, an arm's plane of elevation is too ill defined to score
 # Degrees about each bone's x, y and z in the T-pose. The pelvis turns under the trunk and over the legs.
 OFFSETS_DEG = {
@@ -62,15 +57,16 @@ class OffsetWalk(SimulatedTake):
         scene = Scene(
             activity="walk",
             frames=OFFSET_FRAMES if direction else FRAMES,
+            build="adult",
+            outfit="trousers",
+            irregular=True,
             seed=FIRST_SEED + 10 * person + rig_number,
         )
         super().__init__(scene)
-        rng = np.random.default_rng(scene.seed)
-        self.rig = replace(self.rig, sensors=tuple(miscalibrated(sensor, rng) for sensor in self.rig.sensors))
 
     def _activity(self, middle_m, rng):
         own = np.random.default_rng([FIRST_SEED, self._person])
-        figure = dress(irregular(body_of_build("adult", own), own), rng, "trousers")
+        figure = self._figure(own)
         walk = Walk(figure, Gait(speed_m_s=own.uniform(0.6, 0.75), stride_s=own.uniform(1.05, 1.2)), own)
         offsets = random_offsets(own, self._direction)
         arms_out_deg = 10 if self._person % 2 else 35
@@ -91,19 +87,14 @@ class OffsetWalk(SimulatedTake):
         return script, [np.zeros(len(figure.vertices_m))]  # nothing that they wear is too dark to read
 
 
-def miscalibrated(sensor, rng):
-    error = np.eye(4)
-    error[:3, :3] = Rotation.from_rotvec(rng.normal(0, CALIBRATION_ERROR_DEG, 3), degrees=True).as_matrix()
-    error[:3, 3] = rng.normal(0, CALIBRATION_ERROR_M, 3)
-    return replace(sensor, world_from_sensor=sensor.world_from_sensor @ error)
-
-
 def random_offsets(rng, direction):
     """(22, 3, 3) with a random sign for each turn of each bone."""
     turns_deg = np.zeros((len(arm.BONES), 3))
     for bone, sizes_deg in OFFSETS_DEG.items():
         for side in arm.SIDES if bone >= arm.CLAVICLE else (0,):
             turns_deg[bone + side] = rng.choice([-1, 1], 3) * sizes_deg
+    # The spine bends back against the pelvis's turn, and its own offset must not undo that.
+    turns_deg[arm.THORAX] = -np.sign(turns_deg[arm.PELVIS]) * OFFSETS_DEG[arm.THORAX]
     for side in arm.SIDES:
         # A knee that falls in has its foot set out, or the legs would cross.
         turns_deg[arm.SHIN + side, 1] = -np.sign(turns_deg[arm.THIGH + side, 1]) * OFFSETS_DEG[arm.SHIN][1]
