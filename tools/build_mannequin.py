@@ -30,7 +30,7 @@ MARKING_VERTICES = 40  # of the skin round a finger joint, whose weighted sum is
 SPLAY_KEPT = 0.35  # MakeHuman's fingers are spread wide
 THUMB_CLOSED_DEG = 18
 SHOULDER_REACH_M = 0.14
-SHOULDER_PASSES = 12
+SHOULDER_PASSES = 20
 
 
 def read_base(source):
@@ -60,6 +60,11 @@ def marks(points, vertices):
 
 def faired(vertices_m, faces, region):
     """The region replaced by the surface of least bending that meets the rest smoothly."""
+    return faired_values(vertices_m, vertices_m, faces, region, order=2)
+
+
+def faired_values(values, vertices_m, faces, region, order):
+    """Values (V, K) that change least (order 1) or bend least (order 2) over the region of the surface."""
     corners = vertices_m[faces]
     ahead = np.roll(corners, -1, 1) - corners
     behind = np.roll(corners, 1, 1) - corners
@@ -69,12 +74,11 @@ def faired(vertices_m, faces, region):
     edges = sparse.csr_array((cotangents.ravel(), ends), shape=(len(vertices_m),) * 2)
     edges = edges + edges.T
     laplacian = sparse.diags_array(edges.sum(1)) - edges
-    bending = (
-        laplacian @ sparse.diags_array(1 / np.bincount(faces.ravel(), doubled_areas.ravel())) @ laplacian
-    ).tocsr()
-    result_m = vertices_m.copy()
-    result_m[region] = spsolve(bending[region][:, region], -bending[region][:, ~region] @ vertices_m[~region])
-    return result_m
+    vertex_areas = np.bincount(faces.ravel(), doubled_areas.ravel())
+    energy = (laplacian if order == 1 else laplacian @ sparse.diags_array(1 / vertex_areas) @ laplacian).tocsr()
+    result = values.copy()
+    result[region] = spsolve(energy[region][:, region], -energy[region][:, ~region] @ values[~region])
+    return result
 
 
 def wrapped(vertices_m, faces, region, centre_m, radius_m):
@@ -200,6 +204,8 @@ def main(source):
     shoulders = (1 - np.linalg.norm(folded_m - at_m[j.LEFT_SHOULDER], axis=1) / SHOULDER_REACH_M).clip(0, 0.5) * 2
     vertices_m = faired(vertices_m, faces, (shoulders > 0.85) & (start_m[:, 2] > at_m[j.LEFT_SHOULDER, 2]))
     new_weights = smoothed(filled_in(weights, faces, remade), faces, shoulders, SHOULDER_PASSES)
+    # Weights that followed the old folds would crease the faired skin as it bends.
+    new_weights = faired_values(new_weights, vertices_m, faces, chest | belly | seat, order=1)
 
     listed = json.loads((source / "rigs/standard/weights.mixamo.json").read_text())["weights"]
     shares = np.zeros((len(base), len(FINGER_BONES)))

@@ -104,7 +104,7 @@ def rig_weights(mesh: SkinnedMesh) -> np.ndarray:
     share("Hips", "Spine", ramp(up_the_trunk, 0.1, 0.35))
     outwards = x_m / max(mesh.joints_m[j.LEFT_SHOULDER, 0], 1e-3)
     for side, sign in (("Left", 1), ("Right", -1)):
-        share("Spine1", f"{side}Shoulder", ramp(sign * outwards, 0.3, 0.9) * ramp(up_the_trunk, 0.75, 0.95))
+        share("Spine1", f"{side}Shoulder", ramp(sign * outwards, 0.15, 1.0) * ramp(up_the_trunk, 0.6, 0.95))
         weights[f"{side}Foot"] = weights[f"{side}Foot"] + weights[f"{side}ToeBase"]
         ahead_m = mesh.joints_m[JOINT_OF[f"{side}ToeBase"], 1] - y_m
         share(f"{side}Foot", f"{side}ToeBase", ramp(ahead_m, -_TOE_BEND_M, _TOE_BEND_M))
