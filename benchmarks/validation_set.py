@@ -7,7 +7,7 @@ from voxcap.simulation.clips import read_clip
 from voxcap.simulation.takes import Scene, SimulatedTake
 
 FRAMES = 60
-HARD_PREFIX = "hard-"
+PREFIXES = ("hard-", "minute-")  # of the groups that are pooled apart
 SCENES = {
     "walk": {"activity": "walk"},
     "shuffle": {"activity": "shuffle", "sensors": 3, "outfit": "coat"},

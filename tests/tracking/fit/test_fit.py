@@ -98,7 +98,7 @@ def test_the_pose_system_matches_finite_differences():
     np.testing.assert_allclose(gradient, weighted @ (bones.landmarks_m - goals_m).ravel(), atol=1e-4)
 
     with_prior, pull = np.eye(POSE_VALUES), np.zeros(POSE_VALUES)
-    solver.add_pose_prior(with_prior, pull, pose.angles_rad, 1.0)
+    solver.add_pose_prior(with_prior, pull, pose.angles_rad, USUAL_PRECISION)
     off, excess = (
         np.append(pose.angles_rad - each, [0] * 3)
         for each in (USUAL_RAD, pose.angles_rad.clip(LOWEST_RAD, HIGHEST_RAD))
@@ -124,9 +124,8 @@ def test_the_gaps_change_with_pose_and_shape_as_their_jacobian_says():
     pose_step, shape_step = rng.normal(0, 0.003, POSE_VALUES), rng.normal(0, 0.05 * shape_model().spreads)
     changed = PersonalBody(BODY.values + shape_step, BODY.detail_m)
     changed.figure.__dict__["tpose_from_rest"] = BODY.figure.tpose_from_rest
-    moved_m = (
-        (changed.posed(pose.stepped(pose_step)).vertices - fit.posed.vertices)[vertices, :3] * residuals[:, :3]
-    ).sum(1)
+    moves_m = changed.posed(pose.stepped(pose_step)).vertices - fit.posed.vertices
+    moved_m = (moves_m[vertices, :3] * residuals[:, :3]).sum(1)
     assert (np.concatenate([pose_step, shape_step, [0]]) @ rows - moved_m).std() < 0.05 * moved_m.std()
     products = shape_fit._normal_equations(rows, np.ones(rows.shape[1], np.float32))
     np.testing.assert_allclose(products, rows.astype(float) @ rows.T, rtol=1e-3, atol=1e-3)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body import armature as arm
+from voxcap.body.joint_limits import USUAL_PRECISION
 from voxcap.body.kinematics import POSE_VALUES, Bones, Pose
 from voxcap.body.personal import PersonalBody, PosedBody, shape_model
 from voxcap.body.topology import PATCH_COUNT, patch_neighbourhoods, topology
@@ -131,7 +132,7 @@ class Fit:
     def pose_oddness(self) -> float:
         """The sum of squares, in spreads, of the angles' distances from their usual values and beyond their limits."""
         matrix = np.zeros((POSE_VALUES, POSE_VALUES))
-        return solver.add_pose_prior(matrix, np.zeros(POSE_VALUES), self.posed.pose.angles_rad, 1.0)
+        return solver.add_pose_prior(matrix, np.zeros(POSE_VALUES), self.posed.pose.angles_rad, USUAL_PRECISION)
 
     @cached_property
     def joints_m(self) -> np.ndarray:
@@ -226,6 +227,6 @@ def stepped(
     if targets:
         solver.add_targets(sums, pose.pelvis_m, bones.joints_m, _JOINT_CARRIERS, *targets)
     matrix, gradient = solver.pose_system(sums, bones.axes, bones.landmarks_m)
-    solver.add_pose_prior(matrix, gradient, pose.angles_rad, usual_share)
+    solver.add_pose_prior(matrix, gradient, pose.angles_rad, usual_share * USUAL_PRECISION)
     held = (prior.stiffness, pose.step_from(prior.pose)) if prior else (_NO_PRIOR, _NO_PRIOR)
     return pose.stepped(solver.damped_step(matrix, gradient, *held))

@@ -6,6 +6,7 @@ frame knows of the shape: a straight leg shows the leg's length, but not where i
 
 import numpy as np
 
+from voxcap.body.joint_limits import USUAL_PRECISION
 from voxcap.body.kinematics import BONE_COUNT, PARENTS, POSE_VALUES
 from voxcap.body.personal import CLOTHES, PersonalBody, shape_model
 from voxcap.body.topology import smoothed, topology
@@ -19,6 +20,7 @@ _RAMP_FRAMES = 20
 _REACH_M = 0.04
 _LEAST_QUALITY = 0.1  # a poorer view does not displace what better ones showed
 _USUAL_POSE_WEIGHT = 4.0  # a shape that needs an unusual pose in every frame is the wrong shape
+_POSE_PRECISION = _USUAL_POSE_WEIGHT * USUAL_PRECISION
 _DETAIL_PRIOR_POINTS = 0.15  # a vertex's offset is halved if it gets this many points a frame
 _MOST_DETAIL_SPREADS = 3.0
 _FRAMES_FOR_DETAIL = 4
@@ -69,7 +71,7 @@ class BodyLearner:
         )
         whole = _normal_equations(rows, np.sqrt(weights))
         by_pose, pose_gradient = whole[:POSE_VALUES, :POSE_VALUES].copy(), whole[:POSE_VALUES, -1].copy()
-        solver.add_pose_prior(by_pose, pose_gradient, fit.posed.pose.angles_rad, _USUAL_POSE_WEIGHT)
+        solver.add_pose_prior(by_pose, pose_gradient, fit.posed.pose.angles_rad, _POSE_PRECISION)
         by_pose[np.diag_indices(POSE_VALUES)] += 1.0
         coupling = np.vstack([whole[POSE_VALUES:-1, :POSE_VALUES], pose_gradient])
         follows = solver.solve(by_pose, coupling)

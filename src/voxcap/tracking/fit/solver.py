@@ -6,7 +6,7 @@ Every measurement says how far some point on some bone is off along some directi
 
 import numpy as np
 
-from voxcap.body.joint_limits import HIGHEST_RAD, LIMIT_SPREAD_RAD, LOWEST_RAD, USUAL_PRECISION, USUAL_RAD
+from voxcap.body.joint_limits import HIGHEST_RAD, LIMIT_SPREAD_RAD, LOWEST_RAD, USUAL_RAD
 from voxcap.body.kinematics import BONE_COUNT, PARENTS, POSE_VALUES
 from voxcap.compiled import kernel
 
@@ -112,21 +112,36 @@ def pose_system(sums: np.ndarray, axes: np.ndarray, landmarks_m: np.ndarray) -> 
     return matrix, gradient
 
 
+def add_pose_prior(matrix: np.ndarray, gradient: np.ndarray, angles_rad: np.ndarray, precision: np.ndarray) -> float:
+    """Add the joints' limits, and a pull to their usual angles of this precision (69, 69). Returns the cost."""
+    return _add_prior(matrix, gradient, angles_rad, precision, USUAL_RAD, LOWEST_RAD, HIGHEST_RAD, LIMIT_SPREAD_RAD)
+
+
 @kernel
-def add_pose_prior(matrix: np.ndarray, gradient: np.ndarray, angles_rad: np.ndarray, usual_share: float) -> float:
-    """Add the joints' limits, and this share of the pull to their usual angles. Returns the sum of squares."""
+def _add_prior(
+    matrix: np.ndarray,
+    gradient: np.ndarray,
+    angles_rad: np.ndarray,
+    precision: np.ndarray,
+    usual_rad: np.ndarray,
+    lowest_rad: np.ndarray,
+    highest_rad: np.ndarray,
+    limit_spread_rad: float,
+) -> float:
+    offsets_rad = np.empty(angles_rad.size)
+    for value in range(len(offsets_rad)):
+        offsets_rad[value] = angles_rad[value // 3, value % 3] - usual_rad[value // 3, value % 3]
     cost = 0.0
-    for value in range(3, POSE_VALUES - 3):
-        bone, axis = value // 3, value % 3
-        angle, pull = angles_rad[bone, axis], 0.0
-        for other in range(max(3, value - 3), min(POSE_VALUES - 3, value + 4)):  # only neighbours are coupled
-            precision = usual_share * USUAL_PRECISION[value, other]
-            matrix[value, other] += precision
-            pull += precision * (angles_rad[other // 3, other % 3] - USUAL_RAD[other // 3, other % 3])
-        excess = angle - min(max(angle, LOWEST_RAD[bone, axis]), HIGHEST_RAD[bone, axis])
-        matrix[value, value] += (excess != 0) / LIMIT_SPREAD_RAD**2
-        gradient[value] += pull + excess / LIMIT_SPREAD_RAD**2
-        cost += pull * (angle - USUAL_RAD[bone, axis]) + (excess / LIMIT_SPREAD_RAD) ** 2
+    for value in range(len(offsets_rad)):
+        pull = 0.0
+        for other in range(len(offsets_rad)):
+            matrix[value, other] += precision[value, other]
+            pull += precision[value, other] * offsets_rad[other]
+        at = (value // 3, value % 3)
+        excess = angles_rad[at] - min(max(angles_rad[at], lowest_rad[at]), highest_rad[at])
+        matrix[value, value] += (excess != 0) / limit_spread_rad**2
+        gradient[value] += pull + excess / limit_spread_rad**2
+        cost += pull * offsets_rad[value] + (excess / limit_spread_rad) ** 2
     return cost
 
 

@@ -19,7 +19,8 @@ SAME_LIMB_M = 0.055
 PART_STEPS_M = (0.08, 0.05, 0.042, 0.028)  # as `FROM_AFAR`, for a body of which one part has been moved
 TRUNK = [j.PELVIS, j.NECK, j.HEAD, j.LEFT_SHOULDER, j.RIGHT_SHOULDER, j.LEFT_HIP, j.RIGHT_HIP]
 _SAME_TURN_RAD = np.radians(12)
-_HEAD_TURNS_RAD = np.radians([(0, 0, 0), (0, 0, 28), (0, 0, -28), (22, 0, 0), (-22, 0, 0)])  # of neck and head, each
+# Of the neck and the head, each: straight, turned to either side, bowed, and thrown back.
+_HEAD_TURNS_RAD = np.radians([(0, 0, 0), (0, 0, 28), (0, 0, -28), (25, 0, 0), (-35, 0, 0)])
 
 
 class Part(NamedTuple):
@@ -86,10 +87,9 @@ def with_head_turned(fit: Fit) -> list[Fit]:
     fits = []
     for turn_rad in _HEAD_TURNS_RAD:
         angles_rad = pose.angles_rad.copy()
-        angles_rad[arm.NECK, 1:] = turn_rad[1:]  # the neck's stoop is never in doubt
-        angles_rad[arm.HEAD] = turn_rad
+        angles_rad[HEAD.bones] = turn_rad
         if abs(angles_rad - pose.angles_rad).max() > _SAME_TURN_RAD:
-            fits.append(with_part_of(fit, HEAD, pose._replace(angles_rad=angles_rad)))
+            fits.append(refitted(fit, pose._replace(angles_rad=angles_rad)))
     return fits
 
 
