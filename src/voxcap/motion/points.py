@@ -28,6 +28,7 @@ class Points:
         is_rig: the points are where an animation rig's bones start.
         rate_assumed_hz: the frame rate behind `times_s`, if the file gave none.
         person: if the file numbers its people.
+        name: the stored subject that tracking recognised them as.
     """
 
     names: list[str]
@@ -44,6 +45,7 @@ class Points:
     is_rig: bool = False
     rate_assumed_hz: float | None = None
     person: int | None = None
+    name: str | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

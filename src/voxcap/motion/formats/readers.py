@@ -91,6 +91,7 @@ def _read_json_lines(path: Path) -> list[Points]:
             metres_per_unit=1.0,
             native=True,
             person=motion.person,
+            name=motion.name,
         )
         for motion in motions_from(skeleton for frame in frames for skeleton in frame)
     ]

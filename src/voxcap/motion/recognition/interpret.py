@@ -89,6 +89,7 @@ class Recording:
                 world_from_bone = in_own_convention(positions_m, world_from_bone, square_axes=not points.is_rig)
         return Motion(
             person=person,
+            name=points.name,
             frames=points.frames,
             times_s=points.times_s,
             positions_m=positions_m,

@@ -29,7 +29,7 @@ TIGHT_AT_FIRST_M = 0.015
 _TIGHT_RANGE_M, _TIGHT_PER_MEDIAN, _NEAR_TIGHTS = (0.01, 0.03), 2.0, 3.0
 _UNEVEN_S = 0.002  # images further apart in time than this are not taken as one instant
 # Hair may have any shape, so until that is learned the face says how the head is turned.
-UNKNOWN_HAIR_TRUST, _KNOWN_HAIR_TRUST = 0.1, 0.6
+UNKNOWN_HAIR_TRUST = 0.03
 _TRUNK_ROUNDNESS = 0.7  # a back can be flat
 _CLUTTER_REACH_M, _CLUTTERED = 0.15, 0.12  # the second is a mean misfit, beyond that of the body's typical patch
 _OWN_SURFACE_M = 0.06  # nearer points may be the person's own, on a body that is not yet learned
@@ -206,7 +206,7 @@ def fit_pose(
 ) -> Fit:
     """Take one step for each of `reaches_m`. `velocities_m_s` (V, 3) allow for images taken at different times."""
     mesh, start, coarse = topology(), None, evidence._replace(points=evidence.points[::_COARSE_STRIDE].copy())
-    hair_trust = _KNOWN_HAIR_TRUST if body.has_detail else UNKNOWN_HAIR_TRUST
+    hair_trust = 1.0 if body.has_detail else UNKNOWN_HAIR_TRUST
     for reach_m in reaches_m:
         is_coarse, sums = reach_m > _COARSE_REACH_M, solver.no_measurements()
         fit = Fit(

@@ -23,6 +23,7 @@ _USUAL_POSE_WEIGHT = 4.0  # a shape that needs an unusual pose in every frame is
 _POSE_PRECISION = _USUAL_POSE_WEIGHT * USUAL_PRECISION
 _DETAIL_PRIOR_POINTS = 0.15  # a vertex's offset is halved if it gets this many points a frame
 _MOST_DETAIL_SPREADS = 3.0
+_MOST_HAIR_M = 0.1  # a bun or a ponytail, which shows how the head turns better than the skull does
 _FRAMES_FOR_DETAIL = 4
 _CLOTHES_MEMORY_FRAMES = 10  # once the bones are fixed, so that a coat that was taken off is forgotten
 
@@ -141,7 +142,8 @@ class BodyLearner:
             return self.body.detail_m
         mesh = topology()
         total_m, count = smoothed(self._detail, mesh.neighbours, mesh.starts, 1).T
-        most_m = _MOST_DETAIL_SPREADS * shape_model().cloth_spread_m
+        model = shape_model()
+        most_m = np.maximum(_MOST_DETAIL_SPREADS * model.cloth_spread_m, _MOST_HAIR_M * model.hairiness)
         return (total_m / (count + _DETAIL_PRIOR_POINTS)).clip(-most_m, most_m)
 
 
