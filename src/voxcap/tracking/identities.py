@@ -11,10 +11,11 @@ from voxcap.body.subject import Subject
 from voxcap.tracking.fit.shape_fit import BodyLearner
 
 REMEMBERED_PEOPLE = 64  # the most who have left that a newcomer is compared with
-_SAME_PERSON_M = 0.0055  # a `shape_distance_m` that two people in their own clothes do not come under
+_SAME_PERSON_M = 0.006  # a `shape_distance_m`: simulated people differ from themselves by 2 to 5 mm, and others by 10
 _CLEARLY_NEAREST = 0.8  # of the next person's distance
 _LEAST_COVERAGE = 0.3  # the share of the skin that must have been seen both times; unseen skin is alike in everyone
-_SAME_SUBJECT_M = 0.005  # the same in any clothes, beyond which someone is plainly not the subject
+_SAME_SUBJECT_M = 0.0065  # the same in any clothes, beyond which someone is plainly not the subject
+_SAME_STATURE_M = 0.06  # likewise, from the feet to the skull: more than shoes, hair and the fit's error explain
 
 
 @dataclass(eq=False)
@@ -47,7 +48,9 @@ def recognised(learner: BodyLearner, absent: Sequence[Identity]) -> Identity | N
 
 def subject_unlikeness(learner: BodyLearner, subject: Subject) -> float:
     """Over 1 if this body is plainly not the subject's, in any clothes."""
-    return shape_distance_m(learner.body, subject.body, learner.coverage, True) / _SAME_SUBJECT_M
+    distance_m = shape_distance_m(learner.body, subject.body, learner.coverage, True)
+    first_m, second_m = (np.ptp(body.figure.landmarks_m[:, 2]) for body in (learner.body, subject.body))
+    return float(np.hypot(distance_m / _SAME_SUBJECT_M, (first_m - second_m) / _SAME_STATURE_M))
 
 
 def give_subjects(people: Sequence[Identity], subjects: Sequence[Subject]) -> None:
