@@ -16,6 +16,7 @@ from voxcap.tracking.fit import solver
 from voxcap.tracking.fit.free_space import Visibility, visibility
 from voxcap.tracking.fit.matching import Pairs, at_frame_time, pair, pair_misfits, pair_weights
 from voxcap.tracking.fit.observation import FLATNESS, DepthGrids
+from voxcap.tracking.fit.self_collision import collisions_m
 
 POINT_COUNT = 2800
 # Neighbouring points err together, through cloth and calibration, so each counts for less than its noise suggests.
@@ -101,6 +102,11 @@ class Fit:
         return visibility(self.posed.vertices, self.velocities_m_s, self.evidence.grids, tolerance_m)
 
     @cached_property
+    def escapes_m(self) -> np.ndarray:
+        """(P, 3) each patch's way out of where it cannot be: free space, the floor, or the body's own trunk."""
+        return self.visibility.escapes_m + collisions_m(self.posed.vertices)
+
+    @cached_property
     def misfits(self) -> np.ndarray:
         """(N,) from 0 for a point on the body to 1 for one that it does not explain."""
         scale_m = _MISFIT_SCALE * self.evidence.tight_m
@@ -124,8 +130,8 @@ class Fit:
 
     @cached_property
     def intrusions(self) -> np.ndarray:
-        """(P,) from 0 to 1, how plainly each patch lies where a sensor saw through."""
-        squares = (self.visibility.escapes_m**2).sum(axis=1)
+        """(P,) from 0 to 1, how plainly each patch lies where it cannot be."""
+        squares = (self.escapes_m**2).sum(axis=1)
         return squares / (squares + _FREE_SPACE_SPREAD_M**2)
 
     @cached_property
@@ -167,7 +173,7 @@ class Fit:
 
     def free_space_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Vertices, residuals and weights as for the points, of the patches that are in free space."""
-        return _escapes_as_residuals(self.visibility.escapes_m, topology().centres)
+        return _escapes_as_residuals(self.escapes_m, topology().centres)
 
 
 @kernel
