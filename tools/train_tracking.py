@@ -57,7 +57,7 @@ def pick(rng, **shares):
 def random_scene(seed):
     """A scene, and the people who are present in it: None for all."""
     rng = np.random.default_rng(seed)
-    kind = pick(rng, posture=27, activity=23, furniture=38, things=12)
+    kind = pick(rng, posture=25, activity=30, furniture=33, things=12)
     foreground = pick(rng, background=4, masks=1.5 * (kind in ("posture", "activity")), none=5)
     sensors = int(rng.choice([1, 2, 3, 4], p=[0.27, 0.08, 0.37, 0.28]))
     scene = Scene(
@@ -85,17 +85,33 @@ def random_scene(seed):
 
 
 def whose(centres_m, truth):
-    """The index of the person whom these cells are, -1 for a thing or a scrap of someone, and None if it is unclear."""
+    """The number of the person whom these cells are, -1 for a thing or a scrap of someone, and None if it is unclear."""
     best = -1
     cells = KDTree(centres_m)
-    for index, person in enumerate(truth):
+    for person in truth:
         share = (KDTree(anchor_balls(person.positions_m)[:, :3]).query(centres_m)[0] < 0.2).mean()
         covered = (cells.query(person.positions_m)[0] < 0.18).mean()
         if share > 0.35 and covered > 0.65:
-            return index
+            return person.person
         if share > 0.15 and covered > 0.4:
             best = None
     return best
+
+
+def searched(frame, known, truth, rows):
+    """Add the examples of one search to `rows`. Returns a track for each body that it fitted, with its `whose`."""
+    segments = frame.unclaimed(known)
+    search = Search(frame, segments, known, raw=False)
+    for group in segments.unclaimed:
+        search.people_in(group)
+    tracks = {}
+    for each in search.judged:
+        if (person := whose(segments.volume.centres_m(each.cells), truth)) is not None:
+            before_fit = verdict.scene_features(frame.views, bool(each.features["is_piece"]))
+            rows["forests"].append(before_fit | verdict.forest_features(each.hypothesis) | {"label": person >= 0})
+            if each.rivals:
+                tracks[Track(each.rivals, each.features)] = person
+    return tracks
 
 
 def collect(path, seed, model_file):
@@ -110,21 +126,13 @@ def collect(path, seed, model_file):
     frame = stream.next(frames)
     rows = {"forests": [], "person": [], "joint": []}
     tracks = {}
-    if frame and earlier:
-        segments = frame.unclaimed([])
-        search = Search(frame, segments, [], raw=False)
-        for group in segments.unclaimed:
-            search.people_in(group)
-        for each in search.judged:
-            # Someone whom the truth leaves out, as being at the edge of the view, is no thing either.
-            is_known = present == [] or len(truth) >= scene.people
-            person = whose(segments.volume.centres_m(each.cells), truth) if is_known else None
-            if person is not None:
-                is_piece = bool(each.features["is_piece"])
-                before_fit = verdict.scene_features(frame.views, is_piece) | verdict.forest_features(each.hypothesis)
-                rows["forests"].append(before_fit | {"label": person >= 0})
-                if each.rivals:
-                    tracks[Track(each.rivals, each.features)] = person
+    # Someone whom the truth leaves out, as being at the edge of the view, is no thing either.
+    if frame and earlier and (present == [] or len(truth) >= scene.people):
+        tracks = searched(frame, [], truth, rows)
+        if known := {person: track.centres for track, person in tracks.items() if person >= 0}:
+            # What people leave over, such as a wheelchair, is searched too.
+            untracked = [each for each in truth if each.person not in known]
+            tracks |= searched(frame, list(known.values()), untracked, rows)
     for step in (0, *FOLLOWED_FRAMES) if tracks else ():
         if step:
             frames, truth = take.shot(first + step, present)

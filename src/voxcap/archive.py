@@ -1,5 +1,6 @@
 """The container for models, libraries and galleries: a versioned zip of plain arrays, never a pickle."""
 
+import io
 import json
 import math
 import zipfile
@@ -22,8 +23,9 @@ def write_archive(
     header: Mapping[str, Any],
     arrays: Mapping[str, np.ndarray],
     compress: bool = True,
+    level: int | None = None,
 ) -> None:
-    """The same content always gives the same bytes."""
+    """The same content always gives the same bytes. `level` is zlib's, from 1 to 9."""
 
     def entry(name: str) -> zipfile.ZipInfo:
         info = zipfile.ZipInfo(name)
@@ -33,8 +35,9 @@ def write_archive(
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(entry(_HEADER), json.dumps({**header, "kind": kind, "version": version}, indent=1))
         for name, array in arrays.items():
-            with archive.open(entry(f"{name}.npy"), "w") as member:
-                np.lib.format.write_array(member, np.asarray(array), version=(1, 0), allow_pickle=False)
+            member = io.BytesIO()
+            np.lib.format.write_array(member, np.asarray(array), version=(1, 0), allow_pickle=False)
+            archive.writestr(entry(f"{name}.npy"), member.getbuffer(), compresslevel=level)
 
 
 def read_archive(

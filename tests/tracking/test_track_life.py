@@ -114,7 +114,10 @@ def test_a_long_take_has_one_body_and_a_live_body_settles(monkeypatch):
     monkeypatch.setattr("voxcap.tracking.offline.spool._IN_MEMORY_BYTES", 10_000)
     frame_sets, truths = zip(*there_and_back(270), strict=True)
     replay = Replay(simulated(**ONE), frame_sets)
-    for results, first in ((tracked(replay, False), 0), (tracked(Replay(simulated(**ONE), frame_sets[:160]), True), 120)):
+    for results, first in (
+        (tracked(replay, False), 0),
+        (tracked(Replay(simulated(**ONE), frame_sets[:160]), True), 120),
+    ):
         assert [found.frame for (found,) in results] == list(range(len(results)))
         assert np.ptp([bone_lengths(found.positions_m)[LIMBS] for (found,) in results[first:]], axis=0).max() < 1e-9
         assert np.mean([errors_m(found, true) < 0.1 for (found,), (true,) in zip(results, truths, strict=False)]) > 0.99

@@ -86,7 +86,7 @@ def save_model(path: StrPath, model: Model) -> None:
     if model.classifier:
         arrays |= {f"referee_{field}": array for field, array in model.classifier._asdict().items()}
     header = {"trees": {name: len(forest.trees) for name, forest in forests.items()}, "record": dict(model.record)}
-    write_archive(path, "model", MODEL_VERSION, header, arrays)
+    write_archive(path, "model", MODEL_VERSION, header, arrays, level=9)
 
 
 @cache

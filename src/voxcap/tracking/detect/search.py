@@ -29,6 +29,7 @@ _NARROWEST_PAIR_M = 0.5
 _FEWEST_PAIR_CELLS = 800
 _LITRES_OF_TWO = 100
 _ON_BODY_M = 0.08  # from a patch's centre to a cell's
+_TOUCHING_M = 0.15  # likewise, for the cells just beyond those that a known person claims
 _NO_SHAPE = Verdict(-np.inf, "it was too small, too large, or as flat as a wall or a box")
 
 
@@ -126,6 +127,8 @@ class Search:
         hypothesis = find_orientation(query, is_hurried=lambda: self.is_outdated)
         if not hypothesis.weights.any() or (self.is_outdated and hypothesis.log_odds < CONVINCING):
             return None
+        centres_m = self._segments.volume.centres_m(self._segments.cells[members]).astype(np.float32)
+        is_piece |= any(within(centres_m, body[:, :3].astype(float), _TOUCHING_M).any() for body in self._known)
         features = verdict.scene_features(frame.views, is_piece) | verdict.forest_features(hypothesis)
         detection = Detection(self._segments.cells[members], query, hypothesis, features, verdict.judge(features), None)
         if not self._raw and detection.verdict.log_odds > REFUTED:

@@ -63,7 +63,7 @@ def scene_features(views: list[View], is_piece: bool) -> Features:
     """What sets the odds before anything is looked at.
 
     Args:
-        is_piece: it was cut out of something larger.
+        is_piece: it was cut out of something larger, or touches someone who is tracked.
     """
     return {
         "has_masks": float(all(view.mask is not None for view in views)),

@@ -59,9 +59,17 @@ class _Person:
 
     def entry(self, frame: int, number: int) -> Entry:
         follower = self.follower
-        confidence = joint_confidence(follower, self._frontness, self._dispute)
-        pose = follower.fit.posed.pose
-        return Entry(frame, number, follower.time_s, pose, confidence, self._frontness, np.nan, self._anchor.tight_m)
+        return Entry(
+            frame=frame,
+            key=number,
+            time_s=follower.time_s,
+            pose=follower.fit.posed.pose,
+            confidence=joint_confidence(follower, self._frontness, self._dispute),
+            strength=follower.support.strength,
+            frontness=self._frontness,
+            overturns_s=np.nan,
+            tight_m=self._anchor.tight_m,
+        )
 
     def _weigh(self, stored: Entry, observation: Observation, others: list[np.ndarray]) -> None:
         """Take the first pass's pose, or parts of it, wherever that has a decisive lead."""

@@ -60,14 +60,7 @@ class ForwardPass:
             live = self._live[track]
             live.frames += 1
             live.sample.offer(track)
-            last = track.last
-            overturns_s = np.nan if last.overturns_s is None else last.overturns_s
-            entries.append(
-                Entry(
-                    *(self.frame_count, live.key, last.time_s, last.pose, last.confidence),
-                    *(track.leader.frontness, overturns_s, track.tight_m),
-                )
-            )
+            entries.append(_entry(self.frame_count, live.key, track))
         self._spool.push(entries)
         self.frame_count += 1
         for track in [track for track in self._live if track not in tracks.live]:
@@ -98,3 +91,18 @@ class ForwardPass:
             learner = live.sample.learned(track)
             self._visits.append(_Visit(live.key, live.frames, track.born_s, track.last.time_s, learner))
         del self._live[track]
+
+
+def _entry(frame: int, key: int, track: Track) -> Entry:
+    last = track.last
+    return Entry(
+        frame=frame,
+        key=key,
+        time_s=last.time_s,
+        pose=last.pose,
+        confidence=last.confidence,
+        strength=track.leader.follower.support.strength,
+        frontness=track.leader.frontness,
+        overturns_s=np.nan if last.overturns_s is None else last.overturns_s,
+        tight_m=track.tight_m,
+    )

@@ -1,9 +1,8 @@
 """Tracking a whole take: forwards to learn the bodies, backwards with them fixed, and forwards to smooth."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from itertools import chain, groupby
+from itertools import groupby
 
 from voxcap.body.subject import Subject
 from voxcap.capture.takes.take import Take
@@ -12,14 +11,13 @@ from voxcap.motion.skeleton import Skeleton
 from voxcap.tracking.identities import Identity, give_subjects
 from voxcap.tracking.loop import FrameLoop
 from voxcap.tracking.offline.backward import BackwardPass
+from voxcap.tracking.offline.finishing import finished
 from voxcap.tracking.offline.forward import ForwardPass
 from voxcap.tracking.offline.rereading import BackwardReader
 from voxcap.tracking.offline.spool import Entry, Spool
-from voxcap.tracking.smoothing import LOOK_AHEAD_S, Measurement, skeleton_of, smoothed_both_ways
 from voxcap.tracking.tracks import Tracks
 
 OnProgress = Callable[[str, int, int], None]
-_NEIGHBOURS = 10  # frames on each side that smoothing may use
 
 
 class TakeTracking:
@@ -63,7 +61,8 @@ class TakeTracking:
         done = 0
         while done < self._frame_count:
             try:
-                for skeletons in _smoothed(self._second.last_first(), by_number, range(done, self._frame_count)):
+                frames = _by_frame(self._second.last_first(), range(done, self._frame_count))
+                for skeletons in finished(frames, by_number):
                     done += 1
                     yield skeletons
             except KeyboardInterrupt as failure:  # the rest takes little time, unlike all that led to it
@@ -123,25 +122,3 @@ def _by_frame(entries: Iterable[Entry], frames: range) -> Iterator[list[Entry]]:
             upcoming = next(waiting, None)
         else:
             yield []
-
-
-def _smoothed(entries: Iterable[Entry], people: Mapping[int, Identity], frames: range) -> Iterator[list[Skeleton]]:
-    """The skeletons of each of these frames, from entries in order of time."""
-
-    def measured(entry: Entry) -> tuple[Entry, Measurement]:
-        joints_m = people[entry.key].learner.body.bones(entry.pose).joints_m
-        return entry, Measurement(entry.time_s, entry.pose, joints_m, entry.confidence)
-
-    window: deque[dict[int, tuple[Entry, Measurement]]] = deque([{}] * _NEIGHBOURS, maxlen=2 * _NEIGHBOURS + 1)
-    for own in chain(_by_frame(entries, frames), [[]] * _NEIGHBOURS):
-        window.append({entry.key: measured(entry) for entry in own})
-        if len(window) < 2 * _NEIGHBOURS + 1:
-            continue
-        skeletons = []
-        for number, (entry, now) in sorted(window[_NEIGHBOURS].items()):
-            person = people[number]
-            nearby = [each[number][1] for each in window if number in each]
-            nearby = [each for each in nearby if abs(each.time_s - now.time_s) <= LOOK_AHEAD_S]
-            pose = smoothed_both_ways(person.learner.body, now, nearby, entry.tight_m)
-            skeletons.append(skeleton_of(number, person.name, entry.frame, person.learner.body, pose, now))
-        yield skeletons

@@ -10,7 +10,7 @@ from voxcap.body.kinematics import BONE_COUNT, Pose
 from voxcap.errors import VoxcapError
 from voxcap.motion.joints import JOINTS
 
-_IN_MEMORY_BYTES = 4_000_000  # three minutes of one person
+_IN_MEMORY_BYTES = 4_000_000  # two minutes of one person
 _BLOCK_RECORDS = 256
 
 
@@ -19,7 +19,8 @@ class Entry(NamedTuple):
 
     Attributes:
         key: the track's index in the first pass, and the person's number after it.
-        frontness, overturns_s, tight_m: as in `Estimate`, `Measurement` and `Evidence`. NaN stands for None.
+        strength, frontness, tight_m: as in `Support`, `Estimate` and `Evidence`.
+        overturns_s: as in `Measurement`, with NaN for None.
     """
 
     frame: int
@@ -27,13 +28,14 @@ class Entry(NamedTuple):
     time_s: float
     pose: Pose
     confidence: np.ndarray
+    strength: np.ndarray
     frontness: float
     overturns_s: float
     tight_m: float
 
 
 _POSE = np.dtype([("pelvis_m", "f8", 3), ("world_from_pelvis", "f8", (3, 3)), ("angles_rad", "f8", (BONE_COUNT, 3))])
-_TYPES = ("i8", "i8", "f8", _POSE, ("f8", len(JOINTS)), "f8", "f8", "f8")
+_TYPES = ("i8", "i8", "f8", _POSE, ("f8", len(JOINTS)), ("f8", len(JOINTS)), "f8", "f8", "f8")
 _RECORD = np.dtype(list(zip(Entry._fields, _TYPES, strict=True)))
 
 
@@ -64,8 +66,8 @@ class Spool:
             start = max(end - _BLOCK_RECORDS, 0)
             self._file.seek(start * _RECORD.itemsize)
             for record in np.frombuffer(self._file.read((end - start) * _RECORD.itemsize), _RECORD)[::-1]:
-                frame, key, time_s, pose, confidence, *rest = record.item()
-                yield Entry(frame, key, time_s, Pose(*map(np.array, pose)), np.array(confidence), *rest)
+                frame, key, time_s, pose, confidence, strength, *rest = record.item()
+                yield Entry(frame, key, time_s, Pose(*map(np.array, pose)), confidence, strength, *rest)
 
     def close(self) -> None:
         self._file.close()
