@@ -1,6 +1,6 @@
 """Fit the verdict on "is this a person?" and the joints' confidence, on simulated scenes.
 
-    python tools/train_tracking.py WORK [--scenes 900] [--model FILE] [--jobs 2]
+    python tools/train_tracking.py WORK [--scenes 600] [--model FILE] [--jobs 2]
 
 Each scene is searched and followed for a moment, and its features go to a file in WORK, so a run that was stopped goes
 on from there. The result replaces `tracking/weights.json`. What is fitted with a body depends on the weights that were
@@ -36,7 +36,7 @@ from voxcap.tracking.track import Track
 
 FIRST_SEED = 500_000  # no validation take has such a seed
 EARLIER_FRAMES = 12  # between the frame that movement is judged against and the first that is searched
-FOLLOWED_FRAMES = range(2, 17, 2)
+FOLLOWED_FRAMES = range(2, 13, 2)
 WITH_THINGS = ("chair", "couch", "wheelchair", "walking-frame", "crutches", "box", "treadmill")
 # The way in which each feature may count. Real depth errs otherwise than simulated depth, and a weight of the wrong
 # sign, fitted to a quirk of the simulator, would then count against real people.
@@ -85,7 +85,7 @@ def random_scene(seed):
 
 
 def whose(centres_m, truth):
-    """The number of the person whom these cells are, -1 for a thing or a scrap of someone, and None if it is unclear."""
+    """The number of the person whom these cells are, -1 for a thing or a scrap of someone, or None if unclear."""
     best = -1
     cells = KDTree(centres_m)
     for person in truth:
@@ -208,7 +208,7 @@ def report(kind, names, values, labels, scenes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--scenes", type=int, default=900)
+    parser.add_argument("--scenes", type=int, default=600)
     parser.add_argument("--model", type=Path)
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()

@@ -1,4 +1,4 @@
-"""The last pass over a take, which needs no depth: bridging the moments in which a limb was hidden, and smoothing."""
+"""The last pass over a take, which needs no depth: bridging the moments in which an arm was hidden, and smoothing."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,17 +8,15 @@ from typing import TypeVar
 from voxcap.motion.skeleton import Skeleton
 from voxcap.tracking.identities import Identity
 from voxcap.tracking.offline.spool import Entry
-from voxcap.tracking.rescue.parts import ARMS, LEGS
+from voxcap.tracking.rescue.parts import ARMS
 from voxcap.tracking.smoothing import LOOK_AHEAD_S, Measurement, skeleton_of, smoothed_both_ways
 
 Item = TypeVar("Item")
 _SMOOTHED_FRAMES = 10  # on each side
-_BRIDGED_FRAMES = 24  # on each side: a limb that is hidden for longer may have done anything
+_BRIDGED_FRAMES = 24  # on each side: an arm that is hidden for longer may have done anything
 _HIDDEN = 0.3  # a `Support.strength`
-# Joints, and the bones that only they show. A thigh is hidden only if the whole leg is, since a foot places a knee.
-_CHAINS = [
-    each for limb in (*ARMS, *LEGS) for each in ((limb.joints, limb.bones[:1]), (limb.joints[1:], limb.bones[1:]))
-]
+# Joints, and the bones that only they show. Legs are left alone: they swing too fast for a straight line to follow.
+_CHAINS = [each for limb in ARMS for each in ((limb.joints, limb.bones[:1]), (limb.joints[1:], limb.bones[1:]))]
 
 
 def finished(frames: Iterable[list[Entry]], people: Mapping[int, Identity]) -> Iterator[list[Skeleton]]:
@@ -44,7 +42,7 @@ def finished(frames: Iterable[list[Entry]], people: Mapping[int, Identity]) -> I
 
 
 def bridged(before: Sequence[Entry], entry: Entry, after: Sequence[Entry]) -> Entry:
-    """The entry, with each hidden limb part of the way from where it was last seen to where it is next seen.
+    """The entry, with each hidden arm part of the way from where it was last seen to where it is next seen.
 
     Args:
         before, after: the same person's other entries, the nearest first.
