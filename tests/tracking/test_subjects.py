@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scenes import errors_m
 
 from voxcap import Tracker, VoxcapError, open_take, read_motion
 from voxcap.archive import write_archive
@@ -69,7 +68,7 @@ def test_a_live_tracker_names_a_subject_once_it_has_seen_their_body(folder, stor
     bones_m = bone_lengths(subject.body.figure.skinned_mesh.joints_m)
     np.testing.assert_allclose(bone_lengths(last.positions_m)[LIMBS], bones_m[LIMBS], atol=1e-5)
     (truth,) = read_motion(folder / "friday" / "reference.csv")
-    assert errors_m(last, type("Last", (), {"positions_m": truth.positions_m[-1]})).max() < 0.1
+    assert np.linalg.norm(last.positions_m - truth.positions_m[-1], axis=1).max() < 0.1
 
 
 def test_someone_else_is_not_given_the_subject(folder, stored, voxcap):
@@ -136,7 +135,5 @@ def test_shape_distance_is_symmetric_and_can_see_past_clothes():
     assert shape_distance_m(body, body, everywhere, False) == 0
     assert shape_distance_m(body, stranger, everywhere, False) == shape_distance_m(stranger, body, everywhere, False)
     assert shape_distance_m(body, changed, everywhere, True) < 0.002
-    assert (
-        shape_distance_m(body, changed, everywhere, False) > 0.006
+    assert shape_distance_m(body, changed, everywhere, False) > 0.006
     assert shape_distance_m(body, stranger, everywhere, True) > 0.006
-    )
