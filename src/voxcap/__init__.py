@@ -12,36 +12,64 @@ __all__ = [
     "ANGLES",
     "JOINTS",
     "PARTS",
+    "PRESETS",
+    "Board",
+    "CancelledError",
     "FrameSet",
     "GaitMeasures",
     "JointAngles",
     "LabelledVoxels",
+    "Method",
     "Model",
+    "Monitor",
     "Motion",
+    "PartForest",
     "Rig",
+    "ScoreOptions",
     "Sensor",
     "Skeleton",
     "Take",
+    "TrackOptions",
     "Tracker",
+    "TrainingData",
     "VoxcapError",
+    "VoxelBody",
+    "Workers",
+    "adapt_model",
+    "calibrate",
+    "carve",
+    "compare_takes",
+    "cross_validate",
+    "five_offset_features",
     "joint_angles",
+    "joints_from_parts",
+    "label_voxels",
     "load_model",
+    "mean_shift",
     "measure_gait",
     "motions_from",
+    "occupancy",
     "open_take",
+    "part_probabilities",
+    "random_offsets",
     "read_motion",
     "read_rig",
+    "sample_voxels",
     "score_motion",
     "track_take",
+    "track_takes",
+    "train_model",
+    "with_classifier",
     "write_angles",
     "write_gait_report",
     "write_motion",
     "write_rig",
+    "write_study",
 ]
 
 # Imported on first use, so that a command loads only what it needs.
 _MODULES = {
-    "errors": ("VoxcapError",),
+    "errors": ("CancelledError", "VoxcapError"),
     "motion.joints": ("JOINTS",),
     "motion.skeleton": ("Motion", "Skeleton"),
     "motion.frames": ("motions_from",),
@@ -59,27 +87,73 @@ _MODULES = {
     "analysis.angle_files": ("write_angles",),
     "analysis.gait.measures": ("GaitMeasures", "measure_gait"),
     "reports.gait_report": ("write_gait_report",),
+    "monitor": ("Monitor",),
+    "fusion.body": ("VoxelBody",),
+    "pose.steps": (
+        "five_offset_features",
+        "joints_from_parts",
+        "mean_shift",
+        "occupancy",
+        "part_probabilities",
+        "random_offsets",
+        "sample_voxels",
+    ),
+    "pose.labeller": ("with_classifier",),
+    "pose.method": ("Method",),
+    "training.steps": ("carve", "label_voxels"),
+    "training.part_forest": ("PartForest",),
+    "training.settings": ("PRESETS",),
+    "workflows.train": ("TrainingData", "Workers", "adapt_model", "cross_validate", "train_model"),
+    "workflows.calibrate": ("calibrate",),
+    "calibration.board.pattern": ("Board",),
+    "workflows.track": ("TrackOptions",),
+    "workflows.track_many": ("track_takes",),
+    "workflows.compare": ("compare_takes",),
+    "workflows.scoring": ("ScoreOptions", "write_study"),
 }
 
 if TYPE_CHECKING:
     from voxcap.analysis.angle_files import write_angles
     from voxcap.analysis.gait.measures import GaitMeasures, measure_gait
+    from voxcap.calibration.board.pattern import Board
     from voxcap.calibration.rig import Rig, read_rig, write_rig
     from voxcap.calibration.sensor import Sensor
     from voxcap.capture.frames import FrameSet
     from voxcap.capture.takes.take import Take, open_take
-    from voxcap.errors import VoxcapError
+    from voxcap.errors import CancelledError, VoxcapError
     from voxcap.evaluation.scoring import score_motion
+    from voxcap.fusion.body import VoxelBody
+    from voxcap.monitor import Monitor
     from voxcap.motion.angles.joint_angles import ANGLES, JointAngles, joint_angles
     from voxcap.motion.frames import motions_from
     from voxcap.motion.io import read_motion
     from voxcap.motion.joints import JOINTS
     from voxcap.motion.skeleton import Motion, Skeleton
     from voxcap.motion.writing import write_motion
+    from voxcap.pose.labeller import with_classifier
+    from voxcap.pose.method import Method
     from voxcap.pose.model import Model, load_model
     from voxcap.pose.parts import PARTS
+    from voxcap.pose.steps import (
+        five_offset_features,
+        joints_from_parts,
+        mean_shift,
+        occupancy,
+        part_probabilities,
+        random_offsets,
+        sample_voxels,
+    )
     from voxcap.reports.gait_report import write_gait_report
     from voxcap.tracking.tracker import LabelledVoxels, Tracker, track_take
+    from voxcap.training.part_forest import PartForest
+    from voxcap.training.settings import PRESETS
+    from voxcap.training.steps import carve, label_voxels
+    from voxcap.workflows.calibrate import calibrate
+    from voxcap.workflows.compare import compare_takes
+    from voxcap.workflows.scoring import ScoreOptions, write_study
+    from voxcap.workflows.track import TrackOptions
+    from voxcap.workflows.track_many import track_takes
+    from voxcap.workflows.train import TrainingData, Workers, adapt_model, cross_validate, train_model
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from voxcap.cli.training_options import add_training_options, training_data, workers_from
+from voxcap.cli.training_options import add_training_options, preset_from, training_data, workers_from
 from voxcap.reports.training_tables import SETTING_NAMES, sweep_text
 from voxcap.workflows.train import sweep_settings
 
@@ -26,6 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     values = {name: getattr(args, name) for name in SETTING_NAMES if getattr(args, name)} or _USUAL_VALUES
     results = sweep_settings(
-        training_data(args), values, args.preset, output=args.output, seed=args.seed, workers=workers_from(args)
+        training_data(args), values, preset_from(args), output=args.output, seed=args.seed, workers=workers_from(args)
     )
     print(sweep_text(results), end="")

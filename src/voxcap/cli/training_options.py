@@ -1,6 +1,7 @@
 """Flags that `train` and `sweep` share: the data, the settings and the workers."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from voxcap.calibration.rig import read_rig
@@ -8,9 +9,14 @@ from voxcap.capture.rig_matching import require_calibrated
 from voxcap.cli.argument_types import number, whole_number
 from voxcap.cli.motion_options import add_motion_options, read_options
 from voxcap.reports.training_tables import SETTING_NAMES
-from voxcap.training.settings import PRESETS
+from voxcap.training.settings import PRESETS, Settings
 from voxcap.workflows.train import TrainingData, Workers
 
+_SWITCHES = {
+    "trunk_aligned": "offsets turn with the trunk and scale with the person; off in the paper preset",
+    "through_body": "trees also ask for distances from the shoulders and hips; off in the paper preset",
+    "joint_votes": "trees also learn where the joints are; off in the paper preset",
+}
 _TYPES = {
     "offset_range_cm": number("a length in centimetres", unit="cm"),
     "voxel_share": number("a share, such as 0.15"),
@@ -45,7 +51,7 @@ def add_training_options(parser: argparse.ArgumentParser, preset: str, several_v
     data.add_argument("--rig", type=Path, metavar="FILE", help="simulate with this rig.json, not random rigs")
     add_motion_options(parser, "reference")
     forest = parser.add_argument_group("settings" + (" to try, each with a list of values" if several_values else ""))
-    forest.add_argument("--preset", choices=list(PRESETS), default=preset, help=f"(default: {preset})")
+    forest.add_argument("--preset", choices=list(PRESETS), help=f"(default: {preset})")
     for name, (flag, meaning) in SETTING_NAMES.items():
         forest.add_argument(
             f"--{flag}",
@@ -55,7 +61,10 @@ def add_training_options(parser: argparse.ArgumentParser, preset: str, several_v
             metavar="N",
             help=meaning,
         )
+    for name, meaning in _SWITCHES.items():
+        forest.add_argument(f"--{name.replace('_', '-')}", action=argparse.BooleanOptionalAction, help=meaning)
     forest.add_argument("--seed", type=whole_number(0, 2**32 - 1), default=0, help="(default: 0)")
+    parser.set_defaults(usual_preset=preset)
     workers = parser.add_argument_group("workers")
     workers.add_argument(
         "--jobs", type=whole_number(1, 4096), metavar="N", help="(default: every core, two trees at once)"
@@ -81,3 +90,13 @@ def training_data(args: argparse.Namespace) -> TrainingData:
 
 def workers_from(args: argparse.Namespace) -> Workers:
     return Workers(jobs=args.jobs, cluster=args.cluster, folder=args.work)
+
+
+def switches_from(args: argparse.Namespace) -> dict[str, bool]:
+    return {name: getattr(args, name) for name in _SWITCHES if getattr(args, name) is not None}
+
+
+def preset_from(args: argparse.Namespace) -> Settings:
+    """With the method's switches as they were given."""
+    preset = PRESETS[args.preset or args.usual_preset]
+    return replace(preset, method=replace(preset.method, **switches_from(args)))

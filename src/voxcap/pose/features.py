@@ -41,10 +41,10 @@ def bit_grid(body: VoxelBody, offset_range_cm: float) -> BitGrid:
     return BitGrid(bits, strides)
 
 
-def random_offsets(offset_range_cm: float, rng: np.random.Generator) -> np.ndarray:
-    """(3, BANK_SIZE) in centimetres: denser near the voxel, where a centimetre matters more."""
-    directions = rng.normal(size=(3, BANK_SIZE))
-    radii = 1.5 + (offset_range_cm - 1.5) * rng.random(BANK_SIZE) ** 1.5
+def random_offsets(offset_range_cm: float, rng: np.random.Generator, count: int = BANK_SIZE) -> np.ndarray:
+    """(3, count) in centimetres: denser near the voxel, where a centimetre matters more."""
+    directions = rng.normal(size=(3, count))
+    radii = 1.5 + (offset_range_cm - 1.5) * rng.random(count) ** 1.5
     return (directions / np.linalg.norm(directions, axis=0) * radii).astype(np.float32)
 
 

@@ -11,6 +11,7 @@ from voxcap.motion.joints import JOINTS
 from voxcap.pose.context import CONTEXT_VALUES, BlockGraph, Roots, block_graph, limb_roots, voxel_context
 from voxcap.pose.features import bit_grid, offset_steps, sample_voxels
 from voxcap.pose.forest import LEAF_VOTES, VOTE_BYTES, VOTES_AT, Forest, walk
+from voxcap.pose.method import FULL_METHOD, SwitchedForest
 from voxcap.pose.model import Model
 
 SAMPLED_VOXELS = 2000
@@ -62,8 +63,16 @@ class ForestQuery:
 
     def parts_of(self, world_from_probe: np.ndarray, roots: Roots, voxels: np.ndarray) -> np.ndarray:
         """The likeliest part of each of these voxels."""
-        forest = self.model.parts
-        return forest.probabilities(self._reached(forest, world_from_probe, roots, voxels)).argmax(axis=1)
+        return self.part_probabilities(world_from_probe, roots, voxels).argmax(axis=1)
+
+    def part_probabilities(self, world_from_probe: np.ndarray, roots: Roots, voxels: np.ndarray) -> np.ndarray:
+        """(N, parts) by the model's labeller if it has one, and otherwise by its main forest."""
+        labeller = getattr(self.model, "labeller", None) or SwitchedForest(self.model.parts, FULL_METHOD)
+        if not isinstance(labeller, SwitchedForest):
+            return labeller(self.body, voxels)
+        forest, method = labeller
+        probe = world_from_probe if method.trunk_aligned else np.eye(3)
+        return forest.probabilities(self._reached(forest, probe, roots if method.through_body else None, voxels))
 
     def facing(self, world_from_probe: np.ndarray, roots: Roots, voxels: np.ndarray) -> np.ndarray:
         """(N, 3) each voxel's probabilities that this guess is right, back to front, and otherwise wrong."""

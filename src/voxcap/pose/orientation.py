@@ -30,7 +30,18 @@ _ALIKE_TRACE = 1 + 2 * np.cos(np.radians(45))
 def find_orientation(
     query: ForestQuery, size: float | None = None, is_hurried: Callable[[], bool] = lambda: False
 ) -> PoseHypothesis:
-    """Try upright headings first, and every other way up unless one of those is convincing or time has run out."""
+    """Try upright headings first, and every other way up unless one of those is convincing or time has run out.
+
+    If the model has a labeller, the part probabilities are that one's.
+    """
+    found = _search(query, size, is_hurried)
+    if getattr(query.model, "labeller", None) is None:
+        return found
+    probabilities = query.part_probabilities(found.probe, found.roots, found.labels.voxels)
+    return found._replace(labels=found.labels._replace(probabilities=probabilities))
+
+
+def _search(query: ForestQuery, size: float | None, is_hurried: Callable[[], bool]) -> PoseHypothesis:
     by_volume = float(np.clip(np.cbrt(query.litres / _LITRES_AT_SIZE_ONE), *_SIZES_BY_VOLUME))
     sizes = [size] if size else [by_volume, 1.0 if by_volume < _SMALL_SIZE else _SECOND_SIZE]
     best = _best_of(

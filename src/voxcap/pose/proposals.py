@@ -8,7 +8,7 @@ from voxcap.pose.mean_shift import adaptive_mean_shift, densest_vote, shift
 
 MODES = 4
 VOTE_WINDOW_M = 0.09
-_PART_WINDOW_M = 0.13
+PART_WINDOW_M = 0.13
 _MODE_SPACING_M = 0.11
 
 
@@ -26,7 +26,7 @@ def part_centres(points_m: np.ndarray, probabilities: np.ndarray) -> tuple[np.nd
             votes[0, i], votes[1, i], votes[2, i] = points_m[voxel, 0], points_m[voxel, 1], points_m[voxel, 2]
             votes[3, i] = probabilities[voxel, joint] ** 2
             total += probabilities[voxel, joint]
-        centre_m, weight = adaptive_mean_shift(votes, _PART_WINDOW_M)
+        centre_m, weight = adaptive_mean_shift(votes, PART_WINDOW_M)
         centres_m[joint, 0], centres_m[joint, 1], centres_m[joint, 2] = centre_m[0], centre_m[1], centre_m[2]
         confidence[joint] = min(1.0, 2 * weight / (total + 1))
     return centres_m, confidence

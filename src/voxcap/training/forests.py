@@ -11,6 +11,8 @@ from voxcap.archive import read_archive, write_archive
 from voxcap.errors import log
 from voxcap.pose.features import random_offsets
 from voxcap.pose.forest import Forest, Tree
+from voxcap.pose.labeller import relabelled
+from voxcap.pose.method import FULL_METHOD, SwitchedForest
 from voxcap.pose.model import CLASS_COUNTS, Model
 from voxcap.pose.orientation_classifier import OrientationClassifier
 from voxcap.training.dataset import Dataset
@@ -25,7 +27,7 @@ _CHUNKS_PER_JUDGING_JOB = 8
 # Each stage learns from what the ones before it make of the data.
 _STAGES = (
     ("growing rough trees", "tree", ["rough"]),
-    ("growing trees", "tree", ["parts", "facing"]),
+    ("growing trees", "tree", ["parts", "facing", "switched"]),
     ("judging guesses", "batch", ["guesses"]),
     ("training the orientation classifier", "network", ["classifier"]),
 )
@@ -42,7 +44,8 @@ def grow_models(runner: JobRunner, plans: Sequence[tuple[Dataset, Settings]], se
 
 
 def assemble_model(runner: JobRunner, dataset: Dataset, settings: Settings, seed: int) -> Model:
-    record = {"voxcap": __version__, "settings": asdict(settings), "seed": seed, "data": dataset.description}
+    recorded = {name: value for name, value in asdict(settings).items() if value != asdict(FULL_METHOD)}
+    record = {"voxcap": __version__, "settings": recorded, "seed": seed, "data": dataset.description}
     return replace(_model_of(_paths(_jobs(runner, dataset, settings, seed)), settings, seed), record=record)
 
 
@@ -66,7 +69,11 @@ def _jobs(runner: JobRunner, dataset: Dataset, settings: Settings, seed: int) ->
     spare = held_out(dataset.chunks)
     chunks = [chunk for chunk in dataset.chunks if chunk not in spare]
     # A tree does not depend on how many siblings it has, so forests of different sizes share theirs.
-    own, names = replace(settings, trees=1), [chunk.name for chunk in chunks]
+    # People are found by the full method whatever labels their parts, so models of all methods share those trees too.
+    switched = replace(settings, trees=1)
+    settings = replace(settings, method=FULL_METHOD)
+    own = replace(settings, trees=1)
+    names = [chunk.name for chunk in chunks]
     jobs: dict[str, list[Job]] = {}
     for kind in CLASS_COUNTS:
         rough = {"rough": [job.path for job in jobs.get("rough", [])]}
@@ -79,6 +86,10 @@ def _jobs(runner: JobRunner, dataset: Dataset, settings: Settings, seed: int) ->
         some = spare[start : start + _CHUNKS_PER_JUDGING_JOB]
         path = runner.path_for("guesses", names, [chunk.name for chunk in some], settings, seed)
         jobs["guesses"].append(Job(path, _judge, (some, trees, settings, seed, start)))
+    jobs["switched"] = [
+        Job(runner.path_for("tree", names, switched, seed, i), _grow, ("parts", chunks, rough, switched, seed, i))
+        for i in range(0 if switched.method == FULL_METHOD else settings.trees)
+    ]
     guesses = [job.path for job in jobs["guesses"]]
     path = runner.path_for("classifier", [each.name for each in guesses])
     return jobs | {"classifier": [Job(path, _fit, (guesses, seed))] if guesses else []}
@@ -104,7 +115,10 @@ def _model_of(paths: Paths, settings: Settings, seed: int) -> Model:
     }
     classifier = next((OrientationClassifier(**_read(path)) for path in paths.get("classifier", [])), None)
     offsets_cm = random_offsets(settings.offset_range_cm, np.random.default_rng([seed, 0]))
-    return Model(offsets_cm, **forests, record={}, classifier=classifier)
+    model = Model(offsets_cm, **forests, record={}, classifier=classifier)
+    if switched := [Tree(**_read(path)) for path in paths.get("switched", [])]:
+        return relabelled(model, SwitchedForest(Forest(switched, CLASS_COUNTS["parts"]), settings.method))
+    return model
 
 
 def _grow(

@@ -21,6 +21,10 @@ class LeafTotals:
     def add(self, leaves: np.ndarray, classes: np.ndarray, to_joints_cm: np.ndarray) -> None:
         _add(self._totals, leaves, classes, to_joints_cm)
 
+    def counts(self) -> np.ndarray:
+        """(leaves,) the voxels that reached each."""
+        return self._totals[..., 0].sum(axis=1)
+
     def encoded(self) -> np.ndarray:
         """(16, leaves) as `Tree.leaves`."""
         leaves = np.zeros((len(self._totals), LEAF_BYTES), np.uint8)

@@ -9,6 +9,7 @@ import numpy as np
 from voxcap.pose.body_frame import HALF_TURN, MAX_SIZE, body_size, bone_lengths, trunk_rotation
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import ROUGH_VOXELS, settle
+from voxcap.pose.method import FULL_METHOD, Method
 from voxcap.pose.model import Model
 from voxcap.pose.orientation_classifier import BACK_TO_FRONT, RIGHT_WAY, WRONG
 from voxcap.pose.parts import OTHER, PART_JOINTS
@@ -22,7 +23,7 @@ _FURNITURE_GUESSES = 6
 
 
 class Probe(NamedTuple):
-    """`asked` is from `ForestQuery.asked`. `to_joints_cm` is (N, 6) int8 in the probe's frame, or (N, 0) for facing."""
+    """`asked` is from `ForestQuery.asked`. `to_joints_cm` is (N, 6) int8 in the probe's frame, or else (N, 0)."""
 
     asked: tuple[np.ndarray, ...]
     classes: np.ndarray
@@ -35,7 +36,7 @@ def true_frame(example: Example) -> tuple[np.ndarray | None, float]:
 
 
 def probes_of(
-    kind: str, model: Model, example: Example, picks: np.ndarray, rng: np.random.Generator
+    kind: str, model: Model, example: Example, picks: np.ndarray, rng: np.random.Generator, method: Method = FULL_METHOD
 ) -> Iterator[Probe]:
     """The picked voxels, for the "rough", "parts" or "facing" forest.
 
@@ -48,14 +49,22 @@ def probes_of(
         yield from _facing_probes(query, trunk, size, example.voxels[picks], rng)
         return
     rotation, size = _roughly(_any_way(rng) if trunk is None else trunk, size, rng)
-    rotation, roots = (rotation, None) if kind == "rough" else settle(query, rotation, size)[:2]
-    if trunk is None or facing_class(trunk, rotation) == RIGHT_WAY or roots is None:
-        voxels, parts = example.voxels[picks], example.parts[picks]
+    roots = None
+    if kind != "rough" and (method.trunk_aligned or method.through_body):
+        rotation, roots, _ = settle(query, rotation, size)
+        if trunk is not None and facing_class(trunk, rotation) != RIGHT_WAY:
+            return
+    if not method.trunk_aligned:
+        rotation = np.eye(3)
+        size = 1.0
+    voxels = example.voxels[picks]
+    parts = example.parts[picks]
+    to_joints_cm = np.empty((len(voxels), 0))
+    if method.joint_votes:
         to_joints_m = np.nan_to_num(example.joints_m)[PART_JOINTS[parts]] - example.body.centres_m(voxels)[:, None]
         to_joints_cm = (to_joints_m.reshape(-1, 3) @ rotation).reshape(-1, 6) * (100 / size * (parts != OTHER)[:, None])
-        yield Probe(
-            query.asked(rotation * size, roots, voxels), parts, np.rint(to_joints_cm).clip(-100, 100).astype(np.int8)
-        )
+    asked = query.asked(rotation * size, roots if method.through_body else None, voxels)
+    yield Probe(asked, parts, np.rint(to_joints_cm).clip(-100, 100).astype(np.int8))
 
 
 def _facing_probes(

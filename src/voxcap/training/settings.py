@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from voxcap.errors import VoxcapError
 from voxcap.pose.features import BANK_SIZE, MAX_OFFSET_CM
+from voxcap.pose.method import FULL_METHOD, PUBLISHED_METHOD, Method
 from voxcap.pose.model import MAX_TREES
 
 
@@ -19,6 +20,7 @@ class Settings:
         voxel_share: the share of each body's voxels that a tree is grown on.
         offset_range_cm: the longest offset, for a person 1.7 m tall.
         min_impurity: a node is split only while it holds about this many misfit voxels; it sets the model's size.
+        method: which of Voxcap's additions to the paper's forest are used.
     """
 
     trees: int
@@ -28,6 +30,7 @@ class Settings:
     voxel_share: float
     offset_range_cm: float
     min_impurity: float
+    method: Method = FULL_METHOD
 
     def __post_init__(self) -> None:
         ranges = {
@@ -49,7 +52,14 @@ PRESETS = {
         trees=2, small_trees=2, depth=25, candidates=128, voxel_share=0.01, offset_range_cm=70, min_impurity=10
     ),
     "paper": Settings(
-        trees=3, small_trees=3, depth=50, candidates=1500, voxel_share=0.15, offset_range_cm=70, min_impurity=10
+        trees=3,
+        small_trees=3,
+        depth=50,
+        candidates=1500,
+        voxel_share=0.15,
+        offset_range_cm=70,
+        min_impurity=10,
+        method=PUBLISHED_METHOD,
     ),
     "default": Settings(
         trees=4, small_trees=2, depth=50, candidates=512, voxel_share=0.001, offset_range_cm=70, min_impurity=14

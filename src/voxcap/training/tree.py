@@ -29,6 +29,7 @@ def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settin
     at the frame, so that they do not inherit the luck of the splits. Each time, half the bodies are mirrored.
     """
     rng = np.random.default_rng(seed)
+    method = settings.method
     totals_by_chunk = np.array([chunk_totals(chunk) for chunk in chunks]).reshape(-1, 2)
     wanted = settings.voxel_share * totals_by_chunk[:, 1].sum()
     chosen = np.arange(len(chunks))
@@ -41,21 +42,21 @@ def train_tree(kind: str, chunks: Sequence[Path], model: Model, settings: Settin
             picks = np.arange(len(example.parts))
             if per_example is not None:
                 picks = rng.permutation(picks)[: int(per_example + rng.random())]
-            yield from probes_of(kind, model, example.mirrored() if rng.random() < 0.5 else example, picks, rng)
+            yield from probes_of(kind, model, example.mirrored() if rng.random() < 0.5 else example, picks, rng, method)
 
-    questions = _own_questions(kind, settings.candidates, rng)
+    questions = _own_questions(kind != "rough" and method.through_body, settings.candidates, rng)
     wanted = min(wanted, _MAX_TABLE_BYTES / max(len(questions) // 8, _LEAST_ROW_BYTES))
     tree = _grow(probes(wanted / max(example_count, 1)), int(wanted) + example_count, questions, settings, rng)
     forest = Forest([tree], CLASS_COUNTS[kind])
-    totals = LeafTotals(len(forest.leaves), forest.class_count, with_votes=kind != "facing")
+    totals = LeafTotals(len(forest.leaves), forest.class_count, with_votes=kind != "facing" and method.joint_votes)
     for probe in probes():
         totals.add(walk(forest.nodes, forest.roots, *probe.asked)[0], probe.classes, probe.to_joints_cm)
     return tree._replace(leaves=totals.encoded())
 
 
-def _own_questions(kind: str, candidates: int, rng: np.random.Generator) -> np.ndarray:
+def _own_questions(with_context: bool, candidates: int, rng: np.random.Generator) -> np.ndarray:
     """Each tree takes its own part of the bank, in random order, which shrinks the table and makes the trees differ."""
-    context = np.arange(BANK_SIZE, BANK_SIZE if kind == "rough" else QUESTIONS)
+    context = np.arange(BANK_SIZE, QUESTIONS if with_context else BANK_SIZE)
     count = 8 * -(-max(candidates, min(4 * candidates, 1536), 768) // 8)
     return rng.permutation(np.append(rng.permutation(BANK_SIZE)[:count], context)).astype(np.uint16)
 

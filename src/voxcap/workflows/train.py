@@ -13,8 +13,9 @@ from voxcap.capture.takes.take import open_take
 from voxcap.errors import VoxcapError, log
 from voxcap.files import StrPath
 from voxcap.monitor import Monitor, monitored
-from voxcap.pose.model import Model, save_model
+from voxcap.pose.model import Model, load_model, save_model
 from voxcap.training import validation
+from voxcap.training.adaptation import VOXEL_SHARE, adapted_model
 from voxcap.training.dataset import Sources, build_dataset
 from voxcap.training.forests import assemble_model, grow_models
 from voxcap.training.job_runner import JobRunner, open_job_runner
@@ -85,6 +86,24 @@ def train_model(
         dataset = build_dataset(runner, sources, settings.voxel_share, seed)
         grow_models(runner, [(dataset, settings)], seed)
         return _saved(assemble_model(runner, dataset, settings, seed), output)
+
+
+def adapt_model(
+    data: TrainingData,
+    model: Model | StrPath | None = None,
+    *,
+    output: StrPath | None = None,
+    seed: int = 0,
+    workers: Workers = THIS_COMPUTER,
+    monitor: Monitor | None = None,
+) -> Model:
+    """A copy of a model, or of the shipped one, that has also learned from this data. The rest is as `train_model`."""
+    base = model if isinstance(model, Model) else load_model(model)
+    if getattr(base, "labeller", None) is not None:
+        raise VoxcapError("Only a model of the full method can be adapted. Train this one again with the new takes.")
+    with monitored(monitor), _prepared(data, _model_path(output), workers) as (runner, sources):
+        dataset = build_dataset(runner, sources, VOXEL_SHARE, seed)
+        return _saved(adapted_model(runner, base, dataset, seed), output)
 
 
 def cross_validate(
