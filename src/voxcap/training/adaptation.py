@@ -18,7 +18,6 @@ from voxcap.training.leaves import LeafTotals
 from voxcap.training.probes import probes_of
 
 VOXEL_SHARE = 0.03  # about 2,500 voxels a frame; neighbours beyond that only repeat each other
-# Both were chosen with benchmarks/adaptation.py, on simulated people.
 _PRIOR_VOXELS = 10.0  # with this many new voxels in it, a leaf moves half as far as it may
 _MOST_NEW = 0.7  # the rest of a leaf always stays as it was, for the people who are not in the new data
 _KIND = "adapted leaves"
