@@ -1,11 +1,12 @@
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
 import cv2
 import pytest
-from evaluation.movements import elsewhere, recording, saved
+from evaluation.movements import elsewhere, recording, rows_of, saved
 
 from voxcap import JOINTS, joint_angles, read_motion
 from voxcap.simulation.takes import Scene, SimulatedTake
@@ -50,3 +51,12 @@ def test_score_against_mocap(run, tmp_path):
     out = run("score_against_mocap.py", ours, saved(tmp_path / "lab.csv", recording(0, 5, 100)))
     assert float(re.search(r"joints: (\S+) cm", out)[1]) < 0.5
     assert float(re.search(r"left_knee_flexion: RMS (\S+),", out)[1]) < 1
+
+
+def test_reproduce_the_paper(take, run, tmp_path):
+    [truth] = read_motion(take / "reference.csv")
+    parts = [shutil.copytree(take, tmp_path / str(part)) for part in range(3)]
+    for part, folder in enumerate(parts):  # each gets two of the twelve frames
+        saved(folder / "reference.csv", rows_of(truth, [part, part + 6]))
+    out = run("reproduce_the_paper.py", *parts, take)
+    assert len(out.splitlines()) == 15 and float(out.split()[-1]) > 0.8
