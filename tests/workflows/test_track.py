@@ -148,7 +148,8 @@ def test_subjects_reach_the_tracker_and_change_what_counts_as_finished(takes, tm
     monkeypatch.setattr("voxcap.workflows.track.track_take", named)
     stored = tmp_path / "p17.subject"
     shapes = shape_model()
-    write_subject(stored, Subject("p17", PersonalBody(0.0 * shapes.spreads, np.zeros(len(shapes.hairiness)))))
+    values = 1.7 * np.eye(len(shapes.spreads))[0]
+    write_subject(stored, Subject("p17", PersonalBody(values, np.zeros(len(shapes.hairiness)))))
     for more in ([], ["--subject", stored], ["--subject", stored]):
         assert voxcap("track", takes / "a", "-o", tmp_path / "out", "--s", "a,b", *more)[0] == 0
     assert given == [[], ["p17"]]

@@ -11,6 +11,7 @@ from voxcap.pose.body_frame import HALF_TURN, MAX_SIZE, body_size, bone_lengths
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import COMPARED_VOXELS, PoseHypothesis, hypothesis_at, pooled, rough_joints, trunk_or
 from voxcap.pose.orientation_classifier import log_votes
+from voxcap.pose.parts import OTHER
 
 CONVINCING = 3.5  # log odds at which no other orientation needs trying
 _HEADINGS, _UP_DIRECTIONS = 12, 40
@@ -38,6 +39,7 @@ def find_orientation(
     if getattr(query.model, "labeller", None) is None:
         return found
     probabilities = query.part_probabilities(found.probe, found.roots, found.labels.voxels)
+    probabilities[:, OTHER] = found.labels.probabilities[:, OTHER]  # the model still tells people from things
     return found._replace(labels=found.labels._replace(probabilities=probabilities))
 
 
