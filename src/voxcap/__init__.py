@@ -28,6 +28,7 @@ __all__ = [
     "ScoreOptions",
     "Sensor",
     "Skeleton",
+    "Subject",
     "Take",
     "TrackOptions",
     "Tracker",
@@ -44,6 +45,7 @@ __all__ = [
     "joint_angles",
     "joints_from_parts",
     "label_voxels",
+    "learn_subject",
     "load_model",
     "mean_shift",
     "measure_gait",
@@ -54,6 +56,7 @@ __all__ = [
     "random_offsets",
     "read_motion",
     "read_rig",
+    "read_subject",
     "sample_voxels",
     "score_motion",
     "track_take",
@@ -65,6 +68,7 @@ __all__ = [
     "write_motion",
     "write_rig",
     "write_study",
+    "write_subject",
 ]
 
 # Imported on first use, so that a command loads only what it needs.
@@ -110,11 +114,14 @@ _MODULES = {
     "workflows.track_many": ("track_takes",),
     "workflows.compare": ("compare_takes",),
     "workflows.scoring": ("ScoreOptions", "write_study"),
+    "body.subject": ("Subject", "read_subject", "write_subject"),
+    "tracking.offline.subjects": ("learn_subject",),
 }
 
 if TYPE_CHECKING:
     from voxcap.analysis.angle_files import write_angles
     from voxcap.analysis.gait.measures import GaitMeasures, measure_gait
+    from voxcap.body.subject import Subject, read_subject, write_subject
     from voxcap.calibration.board.pattern import Board
     from voxcap.calibration.rig import Rig, read_rig, write_rig
     from voxcap.calibration.sensor import Sensor
@@ -144,6 +151,7 @@ if TYPE_CHECKING:
         sample_voxels,
     )
     from voxcap.reports.gait_report import write_gait_report
+    from voxcap.tracking.offline.subjects import learn_subject
     from voxcap.tracking.tracker import LabelledVoxels, Tracker, track_take
     from voxcap.training.part_forest import PartForest
     from voxcap.training.settings import PRESETS
