@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Collection
 
@@ -22,15 +23,18 @@ def read_participants(path: StrPath, takes: Collection[str]) -> dict[tuple[str, 
     take_names = {_key(take): take for take in takes}
     spellings: dict[str, str] = {}
     participants: dict[tuple[str, int | None], str] = {}
+    strange = []
     for line, row in rows:
         name = " ".join(row.get("participant", "").split())
-        number = row.get("person", "").strip()
+        number = re.sub(r"[.,]0+$", "", row.get("person", "").strip())
         if not name or not row["take"].strip() or (number and not (number.isdecimal() and len(number) < 10)):
             raise VoxcapError(
                 f"{path}, line {line}, needs a take and a participant, and a whole number or nothing under person. "
                 "Mend or delete that line."
             )
-        if (take := take_names.get(_key(row["take"]))) is not None:
+        if (take := take_names.get(_key(row["take"]))) is None:
+            strange.append(row["take"].strip())
+        else:
             name = spellings.setdefault(_key(name), name)
             if participants.setdefault((take, int(number) if number else None), name) != name:
                 raise VoxcapError(
@@ -39,6 +43,8 @@ def read_participants(path: StrPath, takes: Collection[str]) -> dict[tuple[str, 
                 )
     if not participants:
         raise VoxcapError(f"{path} names none of these takes. Give their names, such as {next(iter(takes))}.")
+    if strange:
+        log.warning("%s names takes that are not being scored: %s.", path, ", ".join(strange[:10]))
     listed = {take for take, _ in participants}
     if unlisted := [take for take in takes if take not in listed]:
         log.warning("%s does not list %s, so each counts as another person.", path, ", ".join(unlisted))
@@ -46,7 +52,7 @@ def read_participants(path: StrPath, takes: Collection[str]) -> dict[tuple[str, 
 
 
 def _key(text: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(text.split()).casefold())
+    return unicodedata.normalize("NFKC", " ".join(text.split()).casefold())
 
 
 def _rows(path: StrPath, text: str) -> list[tuple[int, dict[str, str]]]:
