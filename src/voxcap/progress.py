@@ -39,7 +39,8 @@ class Stages:
                 self._close_bar()
                 interval_s = 0.2 if sys.stderr.isatty() else 10.0
                 self._bar = tqdm(None, stage, total, unit=self._unit, mininterval=interval_s, delay=1.0)
-            self._bar.update(done - self._bar.n)
+            if done != self._bar.n:  # an empty step would spoil the estimate of the time left
+                self._bar.update(done - self._bar.n)
         self._stage = stage
 
     def advance(self, stage: str, done: int, total: int | None) -> None:

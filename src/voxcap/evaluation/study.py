@@ -200,6 +200,7 @@ def angle_pairs(result: Evaluation, person: int) -> dict[str, Pairs]:
             continue
         coverage = known.sum() / np.isfinite(reference_deg).sum()
         reference_deg = np.unwrap(reference_deg[known], period=360)
+        reference_deg -= 360 * np.round(reference_deg.mean() / 360)
         estimate_deg = reference_deg + differences_deg[known]
         measures[f"{name}_deg"] = Pairs.of(estimate_deg, reference_deg)
         if known.sum() >= _MIN_FRAMES_FOR_RANGE and coverage >= _MIN_COVERAGE_FOR_RANGE:
