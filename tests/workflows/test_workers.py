@@ -3,12 +3,16 @@ import time
 from functools import partial
 
 import pytest
+from scenes import simulated
 
 from voxcap.errors import VoxcapError, log
 from voxcap.monitor import Monitor, monitored
 from voxcap.progress import progress
 from voxcap.training.job_runner import Job, open_job_runner
+from voxcap.workflows.track_many import track_takes
 from voxcap.workflows.workers import run_each
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
 
 
 def test_a_worker_that_fails_or_crashes_costs_only_its_own_task(caplog):
@@ -26,8 +30,7 @@ def test_a_worker_that_fails_or_crashes_costs_only_its_own_task(caplog):
 @pytest.fixture(scope="module")
 def one_worker():
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
         yield cluster.scheduler_address
 
 
@@ -55,3 +58,14 @@ def test_cancelling_reaches_a_running_task_and_lets_it_keep_its_work(request, tm
         outcomes = run_each({name: partial(endless, name) for name in "abc"}, "testing", **where)
     assert outcomes.stopped and not outcomes.results and not outcomes.failures
     assert 1 <= len(list(tmp_path.glob("*.kept"))) <= 2
+
+
+def test_two_cluster_workers_write_the_same_bytes_as_this_computer(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    for seed in (0, 1):
+        simulated(frames=3, sensors=3, postures=("standing",), seed=seed).write(tmp_path / "study" / str(seed))
+    here = track_takes([tmp_path / "study"], tmp_path / "here", jobs=1).tracked
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
+        there = track_takes([tmp_path / "study"], tmp_path / "there", cluster=cluster.scheduler_address).tracked
+    for name in "01":
+        assert here[name][0].read_bytes() == there[name][0].read_bytes() != b""

@@ -9,6 +9,7 @@ import numpy as np
 from voxcap.evaluation.agreement import LIMITS_IN_SD
 
 MIN_PEOPLE_FOR_ICC = 3
+MIN_PAIRS_FOR_LIMITS = 3  # two can agree by chance, and would promise far too much
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,8 @@ class GroupAgreement:
 
     @property
     def limits(self) -> tuple[float, float]:
+        if self.pairs < MIN_PAIRS_FOR_LIMITS:
+            return np.nan, np.nan
         return self.bias - LIMITS_IN_SD * self.sd, self.bias + LIMITS_IN_SD * self.sd
 
 

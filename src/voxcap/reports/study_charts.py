@@ -72,6 +72,7 @@ def bland_altman(study: Study, method: str, kind: str) -> Figure | None:
         )
         for level, dashes in zip((agreement.bias, *agreement.limits), ("-", "--", "--"), strict=True):
             axes.axhline(level, color="#555", linestyle=dashes, linewidth=1)
+        axes.axhline(0, color="#ddd", linewidth=1, zorder=0)
         icc = "" if np.isnan(agreement.icc.value) else f"\nICC {agreement.icc.value:.2f}"
         axes.set_title(_title(measure) + icc, fontsize=9)
         axes.locator_params(nbins=5)

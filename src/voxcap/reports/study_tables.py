@@ -40,7 +40,7 @@ def pooled_joint_rows(study: Study) -> list[list[str]]:
     """A heading, then one row a scored joint, with each method's AP and mean error."""
     joints = [study.pooled(method)["joints"] for method in study.methods]
     rows = [
-        [name, *(f"{share(own[name]['ap'])} {centimetres(own[name]['mean_error_m']):>8}" for own in joints)]
+        [name, *(f"{share(own[name]['ap'])}, {centimetres(own[name]['mean_error_m']):>8}" for own in joints)]
         for name in SCORED_JOINTS
     ]
     return [["AP, mean error", *study.methods], *rows]
