@@ -62,6 +62,15 @@ def test_an_absurd_coordinate_is_refused(tmp_path, suffix):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_file_with_an_absurd_coordinate_is_named(tmp_path, voxcap):
+    [good] = write_motion(tmp_path / "good.csv", [dancer(9)[0]])
+    bad = tmp_path / "bad.csv"
+    bad.write_text(good.read_text().replace("pelvis,0.5000", "pelvis,1e308", 1))
+    for command in (["convert", bad, tmp_path / "a.glb"], ["align", bad, good], ["evaluate", good, bad, "--sync"]):
+        status, _, err = voxcap(*command)
+        assert status == 1 and f"{bad} has a value of 1e+308 m" in err
+
+
 def test_abbreviations_keep_the_meaning_that_they_were_released_with():
     assert with_released_flags(["convert", "--map=m.csv", "--mapping-t", "--ma", "--", "--map"]) == (
         ["convert", "--mapping=m.csv", "--mapping-template", "--ma", "--", "--map"]

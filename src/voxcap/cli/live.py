@@ -9,6 +9,7 @@ from voxcap.capture.live.grouping import LiveFrame
 from voxcap.capture.takes.take_writer import check_new_take
 from voxcap.cli.capture_monitor import capture_monitor
 from voxcap.cli.sensor_options import add_sensor_arguments, choose_sources
+from voxcap.cli.subject_option import add_subject_option
 from voxcap.errors import VoxcapError
 from voxcap.motion.formats.json_lines import encode_frame
 from voxcap.motion.skeleton import Skeleton
@@ -30,14 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also drive an avatar by the VMC protocol, as in 127.0.0.1:39539; more people take the next ports",
     )
     parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `voxcap train`")
-    parser.add_argument(
-        "--subject",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a body from `voxcap subject learn`; once for each person",
-    )
+    add_subject_option(parser)
     parser.add_argument("--port", type=int, default=DEFAULT_PORT, help="the viewer's (default: %(default)s)")
     parser.add_argument("--no-viewer", action="store_true", help="serve no page")
 

@@ -8,6 +8,7 @@ from voxcap.calibration.rig import read_rig
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.cli.argument_types import names
 from voxcap.cli.batch_options import add_worker_options, raise_if_undone
+from voxcap.cli.subject_option import add_subject_option
 from voxcap.errors import VoxcapError, log
 from voxcap.motion.writing import WRITABLE
 from voxcap.workflows.finding_takes import holds_takes
@@ -36,14 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model", type=Path, metavar="FILE", help="a model from `voxcap train` (default: the shipped one)"
     )
-    parser.add_argument(
-        "--subject",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a body from `voxcap subject learn`; once for each person",
-    )
+    add_subject_option(parser)
     parser.add_argument("--raw", action="store_true", help="the forests and mean shift alone, frame by frame")
     parser.add_argument("--again", action="store_true", help="also track the takes that are finished in the folder")
     add_worker_options(parser)

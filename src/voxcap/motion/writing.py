@@ -7,19 +7,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from voxcap.errors import VoxcapError, log
 from voxcap.files import KeptElsewhereError, StrPath, move_into_place, replacing, warn_if_held
 from voxcap.motion.formats.joint_table import HEADER
 from voxcap.motion.frames import motions_from, skeletons_by_frame
+from voxcap.motion.limits import check_range
 from voxcap.motion.points import Markers
 from voxcap.motion.skeleton import Motion, Skeleton, SkinnedMesh
 from voxcap.motion.unfinished import STREAMED, UnfinishedFile, frame_text
 
 WRITABLE = (".csv", ".jsonl", ".bvh", ".glb", ".trc", ".c3d")
-MAX_COORDINATE_M = 1e8  # beyond any map grid, and well within the 32-bit numbers of glTF and C3D
-MAX_TIME_S = 1e12
 
 
 def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
@@ -32,7 +29,7 @@ def write_motion(path: StrPath | None, motions: Sequence[Motion]) -> list[Path]:
     """
     suffix = check_writable(path)
     for motion in motions:
-        _check_range(path, motion.positions_m, motion.times_s)
+        check_range(f"{path or 'The table'} was not written, as the motion", motion.positions_m, motion.times_s)
     if path is None:
         with skeleton_writer(None) as writer:
             for skeletons in skeletons_by_frame(motions):
@@ -67,7 +64,7 @@ def write_markers(path: StrPath, markers: Markers) -> list[Path]:
     write = {".c3d": write_c3d, ".trc": write_trc}.get(Path(path).suffix.lower())
     if write is None:
         raise VoxcapError(f"{path} cannot hold markers. End its name in .trc or .c3d.")
-    _check_range(path, markers.positions_m, markers.times_s)
+    check_range(f"{path} was not written, as a marker", markers.positions_m, markers.times_s)
     write(Path(path), markers)
     return [Path(path)]
 
@@ -187,12 +184,3 @@ def _finish(
     if failures:
         raise failures[0]
     return written
-
-
-def _check_range(path: StrPath | None, positions_m: np.ndarray, times_s: np.ndarray) -> None:
-    for values, limit, unit in ((positions_m, MAX_COORDINATE_M, "m"), (times_s, MAX_TIME_S, "s")):
-        if (largest := np.abs(values[np.isfinite(values)]).max(initial=0)) > limit:
-            raise VoxcapError(
-                f"{path or 'The table'} was not written: the motion has a value of {largest:.3g} {unit}, over the "
-                f"limit of {limit:.0e}. Mend or delete that value in the file that it came from."
-            )

@@ -17,6 +17,7 @@ from voxcap.evaluation.alignment.matching import check_length
 from voxcap.evaluation.alignment.sampling import frame_period_s
 from voxcap.files import StrPath
 from voxcap.motion.io import read_motion, read_person
+from voxcap.motion.limits import check_range
 from voxcap.motion.skeleton import Motion
 
 _READING_FLAGS = re.compile(r"(?<![\w-])--(units|up|mapping|frame-rate|person)(?![\w-])")
@@ -53,14 +54,14 @@ def read_people(path: StrPath, options: ReadOptions = DETECTED, role: str = "") 
     """The person chosen, or everyone. With the role "reference", hints name --reference-units, and so on."""
     if options.person is not None:
         return [read_one(path, options, role)]
-    with _hints_for(role):
-        return read_motion(path, **options.keywords())
+    with _hints_for(role), np.errstate(over="ignore", invalid="ignore"):
+        return [_in_range(path, motion) for motion in read_motion(path, **options.keywords())]
 
 
 def read_one(path: StrPath, options: ReadOptions = DETECTED, role: str = "") -> Motion:
     """The person chosen, or the only one."""
-    with _hints_for(role):
-        return read_person(path, options.person, **options.keywords())
+    with _hints_for(role), np.errstate(over="ignore", invalid="ignore"):
+        return _in_range(path, read_person(path, options.person, **options.keywords()))
 
 
 def refuse_if_too_long_to_align(
@@ -74,6 +75,11 @@ def refuse_if_too_long_to_align(
     if ends is not None and reference_ends is not None:
         with about(motion, reference):
             check_length(ends, reference_ends)
+
+
+def _in_range(path: StrPath, motion: Motion) -> Motion:
+    check_range(str(path), motion.positions_m, motion.times_s)
+    return motion
 
 
 def _ends_of(path: Path, options: ReadOptions) -> Motion | None:
