@@ -67,7 +67,7 @@ def frame_loops(source):
 
 def test_the_command_line_holds_no_loop_over_frames():
     assert len(frame_loops("for x in progress(take): [s for s in track_take(t)]\nfor frame in stream: pass")) == 3
-    for file in set((PACKAGE / "cli").glob("*.py")) - {PACKAGE / "cli" / "gesture.py"}:
+    for file in (PACKAGE / "cli").glob("*.py"):
         assert not frame_loops(file.read_text()), file
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +13,11 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
 
 import voxcap
+from voxcap.archive import read_archive
 from voxcap.motion.joints import HEAD
 from voxcap.pose.features import BANK_SIZE
 from voxcap.pose.forest import VOTE_BYTES, VOTES_AT
+from voxcap.pose.model import save_model
 from voxcap.training.adaptation import blended_leaves
 
 
@@ -126,3 +129,13 @@ def test_adapting_learns_a_lab_s_own_labels_and_leaves_the_rest(take, truth, tmp
     assert after.mean() > before.mean() + 0.02
     assert (adapted.parts.leaves == small.parts.leaves).all(axis=1).mean() > 0.9
     assert adapted.record["adapted"][0]["data"][0]["used"] == 4
+
+
+def test_a_model_of_format_version_2_opens_whole(tmp_path):
+    stored = Path(__file__).parents[1] / "formats" / "model-v2.model"
+    model = voxcap.load_model(stored)
+    assert model.labeller.method == voxcap.Method(trunk_aligned=False, joint_votes=False)
+    assert np.array_equal(model.labeller.forest.leaves, model.rough.leaves)  # as the sample was made
+    for labeller, version in ((model.labeller, 2), (None, 1)):
+        save_model(tmp_path / "a.model", replace(model, labeller=labeller))
+        assert read_archive(tmp_path / "a.model", "model", 2, 10**8, header_only=True)[0]["version"] == version

@@ -67,7 +67,7 @@ class ForestQuery:
 
     def part_probabilities(self, world_from_probe: np.ndarray, roots: Roots, voxels: np.ndarray) -> np.ndarray:
         """(N, parts) by the model's labeller if it has one, and otherwise by its main forest."""
-        labeller = getattr(self.model, "labeller", None) or SwitchedForest(self.model.parts, FULL_METHOD)
+        labeller = self.model.labeller or SwitchedForest(self.model.parts, FULL_METHOD)
         if not isinstance(labeller, SwitchedForest):
             return labeller(self.body, voxels)
         forest, method = labeller

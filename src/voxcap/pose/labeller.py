@@ -1,27 +1,17 @@
-"""Labelling voxels by something other than a model's main forest."""
+"""Labelling voxels by a classifier of the user's own."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from voxcap.errors import VoxcapError
 from voxcap.fusion.body import VoxelBody
-from voxcap.pose.method import SwitchedForest
 from voxcap.pose.model import Model, load_model
 from voxcap.pose.parts import PART_INDEX, PARTS
 
 Features = Callable[[VoxelBody, np.ndarray], Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Relabelled(Model):
-    labeller: SwitchedForest | Features | None = None
-
-
-def relabelled(model: Model, labeller: SwitchedForest | Features) -> Model:
-    return Relabelled(**{name: getattr(model, name) for name in Model.__dataclass_fields__}, labeller=labeller)
 
 
 def with_classifier(classifier: Any, features: Features, model: Model | None = None) -> Model:
@@ -44,4 +34,4 @@ def with_classifier(classifier: Any, features: Features, model: Model | None = N
             result[:, np.array(columns, int)] = classifier.predict_proba(features(body, voxels))
         return result
 
-    return relabelled(model or load_model(), probabilities)
+    return replace(model or load_model(), labeller=probabilities)

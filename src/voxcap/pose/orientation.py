@@ -36,7 +36,7 @@ def find_orientation(
     If the model has a labeller, the part probabilities are that one's.
     """
     found = _search(query, size, is_hurried)
-    if getattr(query.model, "labeller", None) is None:
+    if query.model.labeller is None:
         return found
     probabilities = query.part_probabilities(found.probe, found.roots, found.labels.voxels)
     probabilities[:, OTHER] = found.labels.probabilities[:, OTHER]  # the model still tells people from things

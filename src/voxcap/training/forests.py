@@ -11,7 +11,6 @@ from voxcap.archive import read_archive, write_archive
 from voxcap.errors import log
 from voxcap.pose.features import random_offsets
 from voxcap.pose.forest import Forest, Tree
-from voxcap.pose.labeller import relabelled
 from voxcap.pose.method import FULL_METHOD, SwitchedForest
 from voxcap.pose.model import CLASS_COUNTS, Model
 from voxcap.pose.orientation_classifier import OrientationClassifier
@@ -117,7 +116,7 @@ def _model_of(paths: Paths, settings: Settings, seed: int) -> Model:
     offsets_cm = random_offsets(settings.offset_range_cm, np.random.default_rng([seed, 0]))
     model = Model(offsets_cm, **forests, record={}, classifier=classifier)
     if switched := [Tree(**_read(path)) for path in paths.get("switched", [])]:
-        return relabelled(model, SwitchedForest(Forest(switched, CLASS_COUNTS["parts"]), settings.method))
+        return replace(model, labeller=SwitchedForest(Forest(switched, CLASS_COUNTS["parts"]), settings.method))
     return model
 
 

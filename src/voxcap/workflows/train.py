@@ -99,7 +99,7 @@ def adapt_model(
 ) -> Model:
     """A copy of a model, or of the shipped one, that has also learned from this data. The rest is as `train_model`."""
     base = model if isinstance(model, Model) else load_model(model)
-    if getattr(base, "labeller", None) is not None:
+    if base.labeller is not None:
         raise VoxcapError("Only a model of the full method can be adapted. Train this one again with the new takes.")
     with monitored(monitor), _prepared(data, _model_path(output), workers) as (runner, sources):
         dataset = build_dataset(runner, sources, VOXEL_SHARE, seed)
