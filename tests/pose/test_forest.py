@@ -153,9 +153,9 @@ def test_a_malformed_model_never_reaches_a_kernel(tmp_path, name, spoil):
 
 
 def test_newer_and_cut_off_models_are_refused_by_name(tmp_path):
-    write_archive(tmp_path / "new.model", "model", 2, {}, {})
+    write_archive(tmp_path / "new.model", "model", 3, {}, {})
     (tmp_path / "cut.model").write_bytes(VERSION_1.read_bytes()[:-100])
-    with pytest.raises(VoxcapError, match=r"new\.model.*version 2.*Upgrade"):
+    with pytest.raises(VoxcapError, match=r"new\.model.*version 3.*Upgrade"):
         load_model(tmp_path / "new.model")
     with pytest.raises(VoxcapError, match=r"cut\.model is damaged"):
         load_model(tmp_path / "cut.model")

@@ -114,10 +114,10 @@ def _model_of(paths: Paths, settings: Settings, seed: int) -> Model:
     }
     classifier = next((OrientationClassifier(**_read(path)) for path in paths.get("classifier", [])), None)
     offsets_cm = random_offsets(settings.offset_range_cm, np.random.default_rng([seed, 0]))
-    model = Model(offsets_cm, **forests, record={}, classifier=classifier)
+    labeller = None
     if switched := [Tree(**_read(path)) for path in paths.get("switched", [])]:
-        return replace(model, labeller=SwitchedForest(Forest(switched, CLASS_COUNTS["parts"]), settings.method))
-    return model
+        labeller = SwitchedForest(Forest(switched, CLASS_COUNTS["parts"]), settings.method)
+    return Model(offsets_cm, **forests, record={}, classifier=classifier, labeller=labeller)
 
 
 def _grow(
