@@ -3,10 +3,12 @@
     python benchmarks/network.py cost RECORDING.mkv [--seconds 20]
     python benchmarks/network.py clocks [--seconds 30]
     python benchmarks/network.py live TAKE [--seconds 20] [--rounds 2]
+    python benchmarks/network.py frames TAKE [--seconds 20]
 
 `cost` sends a Kinect recording's first depth image 30 times a second, compressing it each time.
 `clocks` runs three nodes whose clocks are seconds apart and drift, through links with up to 5 ms of jitter each way.
 `live` plays three of the take's sensors forwards and backwards, from this process and from three nodes in turn.
+`frames` plays both at once, with a 20 ms pause in place of tracking, so that a busy computer hinders both alike.
 It needs the `network` and `benchmark` extras.
 """
 
@@ -19,6 +21,7 @@ import tempfile
 import threading
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -44,6 +47,7 @@ from voxcap.workflows.sensors import SensorChoice, open_sensors
 CLOCKS = {"a": (7.5, 400e-6), "b": (-3.0, -400e-6), "c": (1.0, 0.0)}  # offset in seconds, and drift
 JITTER_S = 0.005
 SETTLING_S = 2.0
+TRACKING_S = 0.02
 
 
 class StillKinect(Source):
@@ -132,22 +136,51 @@ def lengthened(source, folder, seconds):
     return rig.names
 
 
+def replaying_nodes(stack, key, take, names):
+    return [stack.enter_context(node_process(*serving(key), "--replay", take, "--sensors", name))[1] for name in names]
+
+
+def frames(args, key):
+    take = key.with_name("take")
+    names = lengthened(args.source, take, args.seconds)
+
+    def sensors_in_each_frame(sources):
+        counts = []
+        with SensorStreams(sources) as streams:
+            for frame in streams.frames().until(lambda: False):
+                counts.append(len(frame.images.depth))
+                time.sleep(TRACKING_S)
+        return np.array(counts)
+
+    with ExitStack() as stack, ThreadPoolExecutor() as threads:
+        choices = {
+            "local replay": SensorChoice(replay=take),
+            "three nodes": SensorChoice(nodes=replaying_nodes(stack, key, take, names), key=key),
+        }
+        all_sources = [open_sensors(choice)[0] for choice in choices.values()]
+        for label, counts in zip(choices, threads.map(sensors_in_each_frame, all_sources), strict=True):
+            dropped = 1 - len(counts) / round(30 * args.seconds)
+            print(f"{label:<14}{dropped:6.1%} dropped, {np.mean(counts == len(names)):.1%} of the rest whole")
+
+
 def live(args, key):
     take = key.with_name("take")
     names = lengthened(args.source, take, args.seconds)
     due = round(30 * args.seconds)
     with ExitStack() as stack:
         through_nodes = ["--key", key]
-        for name in names:
-            _, address = stack.enter_context(node_process(*serving(key), "--replay", take, "--sensors", name))
+        for address in replaying_nodes(stack, key, take, names):
             through_nodes += ["--node", address]
         for _ in range(args.rounds):
             for label, flags in (("local replay", ["--replay", take]), ("three nodes", through_nodes)):
                 command = [sys.executable, "-m", "voxcap", "live", "--no-viewer", *map(str, flags)]
+                before_s = psutil.Process().cpu_times()
                 result = subprocess.run(command, capture_output=True, text=True, check=True)
+                used_s = sum(psutil.Process().cpu_times()[2:4]) - sum(before_s[2:4])
                 dropped = 1 - len(result.stdout.splitlines()) / due
                 latency = re.search(r"half took .*", result.stderr)[0]
-                print(f"{label:<14}{dropped:6.1%} dropped; {latency} Load {psutil.getloadavg()[0]:.1f}.", flush=True)
+                machine = f"It used {used_s:.1f} s of processor, at a load of {psutil.getloadavg()[0]:.1f}."
+                print(f"{label:<14}{dropped:6.1%} dropped; {latency} {machine}", flush=True)
 
 
 def main():
@@ -156,14 +189,14 @@ def main():
         logging.basicConfig(format="%(message)s", level=logging.INFO)
         return node.serve_node(Path(sys.argv[sys.argv.index("--key") + 1]), Address(LOOPBACK, 0), threading.Event())
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    measures = {"cost": cost, "clocks": clocks, "live": live}
+    measures = {"cost": cost, "clocks": clocks, "live": live, "frames": frames}
     parser.add_argument("measure", choices=measures)
     parser.add_argument("source", type=Path, nargs="?", metavar="RECORDING_OR_TAKE")
     parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--rounds", type=int, default=2)
     args = parser.parse_args()
     if (args.source is None) != (args.measure == "clocks"):
-        parser.error("`cost` takes a recording, `live` a take, and `clocks` neither")
+        parser.error("`cost` takes a recording, `live` and `frames` a take, and `clocks` neither")
     with tempfile.TemporaryDirectory() as folder:
         write_new_key(Path(folder) / "key")
         return measures[args.measure](args, Path(folder) / "key")
