@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `voxcap train`")
     add_subject_option(parser)
     parser.add_argument("--port", type=int, default=DEFAULT_PORT, help="the viewer's (default: %(default)s)")
+    parser.add_argument("--uncorrected", action="store_true", help="use the rig and the clocks as they are")
     parser.add_argument("--no-viewer", action="store_true", help="serve no page")
 
 
@@ -70,9 +71,10 @@ def run(args: argparse.Namespace) -> None:
             wait_s=args.wait,
             source_length_s=max(source.length_s for source in sources),
             rig_name=args.rig or args.replay or "The nodes' rig",
+            correct_rig=not args.uncorrected,
             monitor=monitor,
         )
 
 
 def _print_frame(frame: LiveFrame, skeletons: Sequence[Skeleton]) -> None:
-    print(encode_frame(frame.images.time_s, frame.number, skeletons), flush=True)
+    print(encode_frame(skeletons[0].time_s if skeletons else frame.images.time_s, frame.number, skeletons), flush=True)

@@ -23,7 +23,7 @@ COMMANDS = {
     "live": "track from sensors as it happens",
     "view": "show a take or a motion file in the browser",
     "record": "record a take from sensors",
-    "import": "turn Azure Kinect, Femto or RealSense recordings into a take",
+    "import": "turn recordings, ROS bags or folders of depth images into a take",
     "calibrate": "find where the sensors stand",
     "doctor": "check libraries, sensors, cables and USB, and try the sensors together",
     "node": "offer this computer's sensors to another one",

@@ -39,13 +39,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_subject_option(parser)
     parser.add_argument("--raw", action="store_true", help="the forests and mean shift alone, frame by frame")
+    parser.add_argument("--uncorrected", action="store_true", help="use the rig and the clocks as they are")
     parser.add_argument("--again", action="store_true", help="also track the takes that are finished in the folder")
     add_worker_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     rig = args.rig and require_calibrated(read_rig(args.rig), args.rig)
-    options = TrackOptions(model=args.model, raw=args.raw, rig=rig, sensors=args.sensors, subjects=args.subject)
+    options = TrackOptions(
+        model=args.model,
+        raw=args.raw,
+        rig=rig,
+        sensors=args.sensors,
+        subjects=args.subject,
+        correct_rig=not args.uncorrected,
+    )
     output = None if args.output is None else Path(args.output)
     several = len(args.takes) > 1 or holds_takes(args.takes[0])
     if output is not None and _is_folder(args.output, several):

@@ -1,7 +1,7 @@
 """Which pixels may belong to people."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -64,18 +64,26 @@ class View:
 
 
 class Foreground:
-    """Uses a frame's mask if it has one, else the empty room, else everything clear of the floor, walls and ceiling."""
+    """Uses a frame's mask if it has one, else the empty room, else everything clear of the floor, walls and ceiling.
+
+    Attributes:
+        farthest: by sensor name, a (height, width) uint16 image of readings beyond which nothing is foreground.
+    """
 
     def __init__(self, rig: Rig, background: Mapping[str, Sequence[np.ndarray]] | None = None) -> None:
         self.rig = rig
         self.volume = CaptureVolume(rig)
-        self._rooms = {
-            sensor.name: Room(
-                sensor, [_checked_depth(sensor, each) for each in (background or {}).get(sensor.name, ())]
-            )
-            for sensor in rig.sensors
-        }
-        self._reviews, self._reviewed_s = 0, np.nan
+        self.farthest: Mapping[str, np.ndarray] = {}
+        self._rooms: dict[str, Room] = {}
+        for sensor in rig.sensors:
+            self.replace_room(sensor, (background or {}).get(sensor.name, ()))
+        self._reviews = 0
+        self._reviewed_s = np.nan
+
+    def replace_room(self, sensor: Sensor, empty_images: Sequence[np.ndarray]) -> None:
+        """Start one sensor's room afresh, as when it has moved."""
+        images = [sensor.unmirrored(checked_depth(sensor, each)) for each in empty_images]
+        self._rooms[sensor.name] = Room(replace(sensor, flip_images=False), images)
 
     def views(self, frames: FrameSet) -> list[View]:
         """One for each of the rig's sensors that has any reading in these frames."""
@@ -83,9 +91,9 @@ class Foreground:
         views = []
         for sensor in self.rig.sensors:
             if sensor.name in frames.depth:
-                depth = _checked_depth(sensor, frames.depth[sensor.name])
-                if depth[len(depth) // 2].any() or depth[::_BLANK_STRIDE, ::_BLANK_STRIDE].any():
-                    views.append(self._view(sensor, depth, frames, sensor is under_review))
+                depth = checked_depth(sensor, frames.depth[sensor.name])
+                if has_readings(depth):
+                    views.append(self._view(sensor, sensor.unmirrored(depth), frames, sensor is under_review))
         return views
 
     def people_points(self, frames: FrameSet) -> dict[str, np.ndarray]:
@@ -111,14 +119,23 @@ class Foreground:
         if mask is None:
             limit = room.limit(depth, review)
         else:
-            _check_size(sensor, mask, "mask")
-            mask = np.ascontiguousarray(mask != 0)
+            check_size(sensor, mask, "mask")
+            mask = np.ascontiguousarray(sensor.unmirrored(mask) != 0)
             limit = mask * np.uint16(NO_LIMIT)
+        if (farthest := self.farthest.get(sensor.name)) is not None:
+            limit = np.minimum(limit, farthest)
+            mask = None if mask is None else mask & (depth < farthest)
+        if sensor.flip_images:
+            sensor = replace(sensor, flip_images=False)
         time_s = frames.image_times_s.get(sensor.name, frames.time_s)
         return View(sensor, depth, limit, mask, room.empty_depth, self.volume, time_s, room.noise_at_one_metre_m(depth))
 
 
-def _check_size(sensor: Sensor, image: np.ndarray, kind: str) -> None:
+def has_readings(depth: np.ndarray) -> bool:
+    return bool(depth[len(depth) // 2].any() or depth[::_BLANK_STRIDE, ::_BLANK_STRIDE].any())
+
+
+def check_size(sensor: Sensor, image: np.ndarray, kind: str) -> None:
     if np.shape(image) != (sensor.height, sensor.width):
         raise VoxcapError(
             f"{sensor.name}'s {kind} has shape {np.shape(image)}, but the rig says ({sensor.height}, {sensor.width}). "
@@ -126,8 +143,8 @@ def _check_size(sensor: Sensor, image: np.ndarray, kind: str) -> None:
         )
 
 
-def _checked_depth(sensor: Sensor, depth: np.ndarray) -> np.ndarray:
-    _check_size(sensor, depth, "depth image")
+def checked_depth(sensor: Sensor, depth: np.ndarray) -> np.ndarray:
+    check_size(sensor, depth, "depth image")
     if depth.dtype != np.uint16:
         raise VoxcapError(f"{sensor.name}'s depth image is {depth.dtype}. Give uint16, in units of its depth_scale.")
     return np.require(depth, requirements=["C", "W"])  # any other layout would compile the kernels again

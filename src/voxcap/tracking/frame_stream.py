@@ -1,19 +1,29 @@
 """From one rig's depth images to frames that can be tracked."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
-from voxcap.errors import VoxcapError
-from voxcap.fusion.foreground import Foreground, View
+from voxcap.capture.takes.take import Take
+from voxcap.errors import VoxcapError, log
+from voxcap.fusion.foreground import View
 from voxcap.fusion.segmentation import Segmenter
 from voxcap.pose.model import Model
 from voxcap.tracking.fit.observation import Observation, observe
 from voxcap.tracking.frame import Frame
+from voxcap.tracking.rig.body_calibration import Bodies
+from voxcap.tracking.rig.diagnosis import one_frame_findings
+from voxcap.tracking.rig.file_check import check_names
+from voxcap.tracking.rig.finding import Finding
+from voxcap.tracking.rig.running_survey import RunningSurvey
 from voxcap.tracking.rig.sensor_watch import SensorWatch
+from voxcap.tracking.rig.survey import survey_take
 
+_ENOUGH_SENSORS = 3
+_FRAMES_BETWEEN_REPORTS = 10
 _FLOOR_WITHIN_M = 0.1  # of z = 0
 _FRAMES_BETWEEN_FLOOR_SEARCHES = 300
 _FLOOR_PIXELS_A_SIDE = 40
@@ -33,18 +43,59 @@ def floor_height_m(views: list[View]) -> float | None:
 
 
 class FrameStream:
-    """Numbers one rig's frames, takes the room out of them, and warns of sensors that fail or move."""
+    """Numbers one rig's frames, corrects its sensors, takes the room out, and says once what is wrong.
 
-    def __init__(self, rig: Rig, background: Mapping[str, Sequence[np.ndarray]] | None, model: Model) -> None:
+    Args:
+        take: the one whose frames will be given, in order. It is surveyed at once, and can be observed `again`.
+        corrects: if false, the rig and the times are used as they are, and faults are only reported.
+        in_background: with no take, survey the first frames on another thread.
+        warns: log the findings.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        background: Mapping[str, Sequence[np.ndarray]] | None,
+        model: Model,
+        *,
+        take: Take | None = None,
+        corrects: bool = True,
+        in_background: bool = False,
+        warns: bool = True,
+    ) -> None:
         self.model = model
-        self.last: Frame | None = None
-        self._foreground = Foreground(rig, background)
-        self._segmenter = Segmenter(self._foreground.volume)
-        self._watch = SensorWatch(rig)
-        self._number = -1
-        self._time_s = -np.inf
-        self._floor_m: float | None = None
-        self._next_floor_search = 0
+        self._warns = warns
+        self._told: set[tuple[str, str | None, str]] = set()
+        self._surveyed: list[Finding] = []
+        background = background or {}
+        if take is not None:  # first, since it may say why the rig cannot be used at all
+            self._surveyed = survey_take(take, background).findings
+            self._tell(self._surveyed)
+        self._running_survey = RunningSurvey(rig, background, in_background) if take is None else None
+        self._watch = SensorWatch(rig, background, take, corrects)
+        self._take_in(self._surveyed)
+        if len(rig.sensors) < _ENOUGH_SENSORS and warns:
+            log.warning("Only %d sensor(s): hidden limbs will often be wrong. Use three or more.", len(rig.sensors))
+        self._has_hindsight = False
+        # Until there is an estimate, the last frame with people in it, and their joints.
+        self._peopled: tuple[Frame, Sequence[np.ndarray]] | None = None
+        self._start()
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What is wrong with the rig or the frames, by all that has been seen."""
+        findings = [*self._surveyed, *self._watch.findings(is_final=True)]
+        if self._peopled is not None and not any(each.kind == "pose" or each.is_mended for each in findings):
+            frame, people_m = self._peopled
+            segments = frame.segments(people_m)
+            points_m = segments.points_of(np.flatnonzero(segments.owners >= 0))
+            findings += one_frame_findings(self.rig, points_m)
+        return findings
+
+    @property
+    def rig(self) -> Rig:
+        """The corrected rig, with each sensor where it stood in the last frame."""
+        return self._watch.rig
 
     def next(self, frames: FrameSet) -> Frame | None:
         """The next frame, which becomes `last`; None if no sensor has any depth."""
@@ -53,30 +104,72 @@ class FrameStream:
                 f"A frame at {frames.time_s} s came after one at {self._time_s} s. "
                 "Give frames in order of time, or make a new Tracker for a new take."
             )
-        views = self._foreground.views(frames)
+        if self._has_hindsight:
+            time_s = frames.time_s
+            views = self._watch.views_with_hindsight(frames)
+        else:
+            time_s, views = self._watch.views(frames)
         self._number += 1
         self._time_s = frames.time_s
-        self._watch.check_presence(frames.time_s, {view.sensor.name for view in views})
+        if self._running_survey is not None:
+            if survey := self._running_survey.add(frames):
+                self._take_in(survey.findings)
+            if self._number % _FRAMES_BETWEEN_REPORTS == 0:
+                self._tell(self._watch.findings(is_final=False))
         if views and self._floor_m is None and self._number >= self._next_floor_search:
             self._floor_m = floor_height_m(views)
             self._next_floor_search = self._number + _FRAMES_BETWEEN_FLOOR_SEARCHES
         self.last = None
         if views:
-            self.last = Frame(self._number, views, frames.time_s, self._floor_m, self.model, self._segmenter)
+            self.last = Frame(self._number, views, time_s, self._floor_m, self.model, self._segmenter)
         return self.last
 
     def again(self, number: int, frames: FrameSet) -> Observation | None:
         """Observe the earlier frame with this number once more, in any order; None if no sensor has any depth."""
-        views = self._foreground.views(frames)
+        views = self._watch.views_with_hindsight(frames)
         return observe(views, frames.time_s, self._floor_m) if views else None
 
-    def check_sensors(self, people_m: Sequence[np.ndarray]) -> None:
-        """Call with the joints (20, 3) of each person in the last frame."""
-        if (frame := self.last) is None or not people_m:
-            return
+    def check_sensors(self, people_m: Sequence[np.ndarray], bodies: Bodies) -> None:
+        """Call with the joints (20, 3) of each person in the last frame, and their fitted bodies if there are any."""
+        if not self._has_hindsight:
+            self._watch.learn(people_m, bodies)
+        if self._watch.has_estimate:
+            self._peopled = None
+        elif self.last is not None and len(people_m):
+            self._peopled = (self.last, people_m)
 
-        def people_points() -> dict[str, np.ndarray]:
-            segments = frame.segments(people_m)
-            return segments.points_of(np.flatnonzero(segments.owners >= 0))
+    def start_again_if_misled(self) -> bool:
+        """At a take's end: if large errors came to light on the way, expect its frames again, and correct them all."""
+        if self._has_hindsight or not self._watch.was_misled:
+            return False
+        self._has_hindsight = True
+        self._start()
+        return True
 
-        self._watch.check_agreement(people_points)
+    def finish(self) -> None:
+        """Say whatever has not been said yet. It may be called more than once."""
+        if self._running_survey is not None:
+            survey = self._running_survey.close()
+            self._take_in([*check_names(self._watch.recent_stamps_us), *(survey.findings if survey else ())])
+        self._tell(self.findings)
+
+    def _start(self) -> None:
+        self.last: Frame | None = None
+        self._segmenter = Segmenter(self._watch.foreground.volume)
+        self._number = -1
+        self._time_s = -np.inf
+        self._floor_m: float | None = None
+        self._next_floor_search = 0
+
+    def _take_in(self, surveyed: list[Finding]) -> None:
+        self._surveyed = surveyed or self._surveyed
+        self._tell(surveyed)
+        if any(finding.is_mended or finding.kind in ("time_unit", "doubled") for finding in surveyed):
+            self._watch.leave_poses_and_clocks()
+
+    def _tell(self, findings: Sequence[Finding]) -> None:
+        for finding in findings:
+            if self._warns and (finding.kind, finding.sensor, finding.severity) not in self._told:
+                self._told.add((finding.kind, finding.sensor, finding.severity))
+                is_routine = finding.severity == "note" and finding.kind == "pose"
+                log.log(logging.INFO if is_routine else logging.WARNING, "%s", finding.message)

@@ -9,6 +9,7 @@ from voxcap.errors import VoxcapError
 from voxcap.tracking.detect.verdict import Verdict
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.frame_stream import FrameStream
+from voxcap.tracking.rig.body_calibration import Bodies
 
 
 class People(Protocol):
@@ -16,6 +17,9 @@ class People(Protocol):
 
     @property
     def joints_m(self) -> list[np.ndarray]: ...
+
+    @property
+    def bodies(self) -> Bodies: ...
 
     @property
     def nearest_miss(self) -> Verdict | None: ...
@@ -43,7 +47,7 @@ class FrameLoop(Generic[AnyPeople]):
         frame = self.stream.next(frames)
         if frame is not None:
             self.people.update(frame)
-            self.stream.check_sensors(self.people.joints_m)
+            self.stream.check_sensors(self.people.joints_m, self.people.bodies)
         return frame
 
     def why_nobody(self) -> str:
@@ -56,3 +60,4 @@ class FrameLoop(Generic[AnyPeople]):
     def close(self) -> None:
         self._is_closed = True
         self.people.close()
+        self.stream.finish()

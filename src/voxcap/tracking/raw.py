@@ -14,6 +14,7 @@ from voxcap.tracking.detect.search import Search
 from voxcap.tracking.detect.verdict import Verdict
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.overlap import is_one_trunk
+from voxcap.tracking.rig.body_calibration import Bodies
 from voxcap.tracking.track import is_within_reach
 from voxcap.tracking.tracks import MAX_PEOPLE
 
@@ -44,6 +45,11 @@ class RawPeople:
         self._lost: dict[int, RawPerson] = {}
         self._count = 0
         self._schedule = SearchSchedule()
+
+    @property
+    def bodies(self) -> Bodies:
+        """None is fitted."""
+        return {}
 
     @property
     def joints_m(self) -> list[np.ndarray]:

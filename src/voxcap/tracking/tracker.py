@@ -54,6 +54,8 @@ class Tracker:
         search_in_background: look for newcomers on another thread, so that no frame waits for that. They then appear
             a few frames late, and the output depends on timing. This is for live sensors.
         subjects: from `read_subject`. Whoever has such a body is given its bones and its name, within a second.
+        correct_rig: correct the sensors' poses and clocks from the people, and leave out frozen sensors and
+            reflections. If a sensor's images come late, skeletons are then of an earlier `time_s` than the frames.
     """
 
     def __init__(
@@ -65,9 +67,10 @@ class Tracker:
         raw: bool = False,
         search_in_background: bool = False,
         subjects: Sequence[Subject] = (),
+        correct_rig: bool = True,
     ) -> None:
         _check_subjects(subjects, raw)
-        stream = FrameStream(rig, background, _loaded(model))
+        stream = FrameStream(rig, background, _loaded(model), corrects=correct_rig, in_background=search_in_background)
         people = RawPeople() if raw else Tracks(search_in_background)
         self._loop: FrameLoop[RawPeople | Tracks] = FrameLoop(stream, people)
         self._numbering = Numbering(subjects)
@@ -145,6 +148,7 @@ def track_take(
     model: Model | StrPath | None = None,
     raw: bool = False,
     subjects: Sequence[Subject] = (),
+    correct_rig: bool = True,
     on_progress: OnProgress | None = None,
 ) -> Iterator[list[Skeleton]]:
     """The people in each frame of a take, in turn. The same take always gives the same result.
@@ -154,12 +158,12 @@ def track_take(
 
     Args:
         take: from `open_take`.
-        model, raw, subjects: as for `Tracker`.
+        model, raw, subjects, correct_rig: as for `Tracker`.
         on_progress: called with the name of a stage, the frames that it has done, and how many it has to do.
     """
     _check_subjects(subjects, raw)
     on_progress = on_progress or no_progress
-    stream = stream_for(take, model)
+    stream = stream_for(take, model, correct_rig)
     if not raw:
         with closing(TakeTracking(take, FrameLoop(stream, Tracks(in_background=False)), on_progress)) as tracking:
             yield from tracking.skeletons(subjects)
@@ -171,6 +175,7 @@ def track_take(
         is_anyone_found |= bool(loop.people.present)
         yield _raw_skeletons(loop.people, frame) if frame else []
         on_progress("tracking", done, len(take))
+    loop.close()
     if not is_anyone_found:
         log.warning("Nobody was found in %s. %s", take.folder, loop.why_nobody())
 
@@ -182,11 +187,11 @@ def tracker_for(take: Take, model: Model | None, raw: bool = False) -> Tracker:
         return Tracker(take.rig, background=take.background(), model=model, raw=raw)
 
 
-def stream_for(take: Take, model: Model | StrPath | None) -> FrameStream:
+def stream_for(take: Take, model: Model | StrPath | None, correct_rig: bool = True) -> FrameStream:
     """A stream for a take's rig and empty room."""
     require_calibrated(take.rig, take.folder)
     with about(take.folder, kind=RigError):
-        return FrameStream(take.rig, take.background(), _loaded(model))
+        return FrameStream(take.rig, take.background(), _loaded(model), take=take, corrects=correct_rig)
 
 
 def no_progress(stage: str, done: int, total: int) -> None:

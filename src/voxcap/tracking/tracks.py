@@ -1,6 +1,7 @@
 """All the tracks in a room: following them, keeping them apart, and taking in what the detector finds."""
 
 from collections import deque
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class Tracks:
     def joints_m(self) -> list[np.ndarray]:
         """Of each confirmed person."""
         return [track.last.joints_m for track in self.confirmed]
+
+    @property
+    def bodies(self) -> dict[Hashable, np.ndarray]:
+        """Each confirmed person's patches (P, 6)."""
+        return {track: track.centres for track in self.confirmed}
 
     @property
     def nearest_miss(self) -> Verdict | None:

@@ -5,7 +5,6 @@ import numpy as np
 
 from voxcap.body.armature import turn
 from voxcap.body.shape import standard_body
-from voxcap.calibration.depth.agreement import disagreeing_sensor
 from voxcap.calibration.rig import Rig
 from voxcap.calibration.sensor import Sensor
 from voxcap.capture.frames import FrameSet
@@ -21,6 +20,8 @@ from voxcap.tracking.fit.pose_fit import TIGHT_AT_FIRST_M
 from voxcap.tracking.frame_stream import FrameStream
 from voxcap.tracking.identities import unlikeness
 from voxcap.tracking.rescue.proposals import Proposals
+from voxcap.tracking.rig.coarse_search import CoarseSearch
+from voxcap.tracking.rig.pairing import pair
 from voxcap.tracking.smoothing import CausalSmoother
 from voxcap.tracking.track import Track
 
@@ -46,7 +47,9 @@ def warm_up(model: Model) -> None:
     # With no empty room, other kernels look for the floor and the walls.
     FrameStream(rig, None, model).next(FrameSet(time_s=0, depth=depth))
     SearchSchedule().due(frame.unclaimed([]), 0.0)
-    disagreeing_sensor(rig, {view.sensor.name: view.points_m for view in frame.views})
+    surface = np.hstack([joints_m, np.ones_like(joints_m)])
+    pair(surface, sensors[0], depth["a"])
+    CoarseSearch().add(sensors[0], surface, np.zeros(len(surface), bool), depth["a"], ())
     query = frame.query(joints_m, [])
     assert query
     hypothesis = find_orientation(query)

@@ -50,6 +50,7 @@ def track_live(
     wait_s: float = DEFAULT_WAIT_S,
     source_length_s: float = math.inf,
     rig_name: StrPath = "The rig",
+    correct_rig: bool = True,
     monitor: Monitor | None = None,
 ) -> LiveReport:
     """Track until `seconds` have passed, the sources end, or the monitor is cancelled.
@@ -65,6 +66,7 @@ def track_live(
         on_frame: gets each frame and its people, on the tracking thread.
         source_length_s: how long the sources last, if they replay a take.
         rig_name: what messages call the rig, such as its file.
+        correct_rig: as for `Tracker`.
 
     Returns:
         The frames tracked and dropped, and their latency.
@@ -96,6 +98,7 @@ def track_live(
                     model=model,
                     search_in_background=source_length_s >= _BRIEF_S,
                     subjects=bodies,
+                    correct_rig=correct_rig,
                 )
             stack.enter_context(tracker)
             stack.enter_context(_few_pauses())

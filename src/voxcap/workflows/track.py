@@ -31,6 +31,7 @@ class TrackOptions:
         rig: in place of each take's own.
         sensors: the names of those to use; all by default.
         subjects: files from `voxcap subject learn`. Whoever has such a body gets its bones and its name.
+        correct_rig: as for `Tracker`.
     """
 
     model: StrPath | None = None
@@ -38,6 +39,7 @@ class TrackOptions:
     rig: Rig | None = None
     sensors: Sequence[str] | None = None
     subjects: Sequence[StrPath] = ()
+    correct_rig: bool = True
 
     def open(self, take: StrPath) -> Take:
         return open_take(take, rig=self.rig, sensors=self.sensors)
@@ -107,7 +109,14 @@ def track_each_frame(take: Take, model: Model, options: TrackOptions, add: Calla
     # With one BLAS thread, sums come out the same on any worker.
     with Stages() as stages, threadpool_limits(1, "blas"), ExitStack() as stack:
         stop_if_cancelled()
-        for skeletons in track_take(take, model=model, raw=options.raw, subjects=subjects, on_progress=on_progress):
+        for skeletons in track_take(
+            take,
+            model=model,
+            raw=options.raw,
+            subjects=subjects,
+            correct_rig=options.correct_rig,
+            on_progress=on_progress,
+        ):
             # Until the first frame, the tracker answers Ctrl-C itself. From then on it could land in `add`.
             interrupted = interrupted or stack.enter_context(deferred_interrupts())
             add(skeletons)

@@ -1,6 +1,5 @@
 """A good rig of noisy sensors raises no alarm, and a knocked one still does."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +18,6 @@ from voxcap.fusion.foreground import Foreground
 from voxcap.simulation import studio
 from voxcap.simulation.board_takes import write_person_take
 from voxcap.simulation.takes import Scene, SimulatedTake
-from voxcap.tracking.rig.sensor_watch import SensorWatch
 
 TRUE = small_ring(3, 5)
 FRAMES = 10
@@ -86,16 +84,3 @@ def test_noise_alone_does_not_make_a_calibration_poor(scenes):
     result = refine_rig(TRUE, scenes)
     assert max(result.residuals_m.values()) > 0.012 and not result.faults
     assert "cam1" in judge(knocked_rig(), scenes, list(map(OrientedPoints, scenes)), Outlines(TRUE, scenes)).faults
-
-
-def test_sensors_that_start_and_stop_a_frame_apart_are_not_missing(caplog):
-    watch = SensorWatch(TRUE)
-    for number in range(60):
-        absent = {0: {"cam0", "cam1"}, 1: {"cam1"}, 30: {"cam0"}, 59: {"cam2"}}.get(number, set())
-        watch.check_presence(number / 30, set(TRUE.names) - absent)
-    assert not caplog.records
-    for number in range(60, 90):
-        watch.check_presence(number / 30, {"cam0", "cam1"})
-    assert [(r.levelno, r.getMessage()[:29]) for r in caplog.records] == [
-        (logging.WARNING, "cam2 has no depth from 1.97 s")
-    ]

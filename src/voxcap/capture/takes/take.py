@@ -48,19 +48,25 @@ class Take:
     def __len__(self) -> int:
         return len(self.times_s)
 
+    def image(self, name: str, stamp_us: int) -> tuple[np.ndarray, np.ndarray | None] | None:
+        """One sensor's depth and mask at one of its `stamps_us`; None if the file is damaged."""
+        index = self.rig.names.index(name)
+        sensor = self.rig.sensors[index]
+        masks = self._masks[index]
+        if (depth := read_depth(self._depth[index].path(stamp_us), sensor)) is None:
+            return None
+        return depth, read_mask(masks.path(stamp_us), sensor) if stamp_us in masks else None
+
     def __getitem__(self, index: int) -> FrameSet:
-        depth, masks, times_s = {}, {}, {}
-        for sensor, depths, mask_files, member in zip(
-            self.rig.sensors, self._depth, self._masks, self._members[index], strict=True
-        ):
-            if member < 0:
-                continue
-            stamp_us = int(depths.stamps_us[member])
-            if (image := read_depth(depths.path(stamp_us), sensor)) is None:
-                continue
-            depth[sensor.name], times_s[sensor.name] = image, stamp_us / 1e6
-            if stamp_us in mask_files and (mask := read_mask(mask_files.path(stamp_us), sensor)) is not None:
-                masks[sensor.name] = mask
+        depth = {}
+        masks = {}
+        times_s = {}
+        for (name, stamps_us), member in zip(self.stamps_us.items(), self._members[index], strict=True):
+            if member >= 0 and (images := self.image(name, stamp_us := int(stamps_us[member]))):
+                depth[name], mask = images
+                times_s[name] = stamp_us / 1e6
+                if mask is not None:
+                    masks[name] = mask
         return FrameSet(time_s=float(self.times_s[index]), depth=depth, masks=masks, image_times_s=times_s)
 
     def __iter__(self) -> Iterator[FrameSet]:

@@ -46,6 +46,9 @@ class TakeTracking:
                 self._on_progress("finding people", forward.frame_count, len(self._take))
         except (Exception, KeyboardInterrupt) as failure:
             self.failure = failure
+        if self.failure is None and self._loop.stream.start_again_if_misled():
+            forward = self._found_again(forward)
+        self._loop.stream.finish()
         self._frame_count = forward.frame_count
         self._by_track = forward.people()
         return list(dict.fromkeys(self._by_track.values()))
@@ -76,6 +79,24 @@ class TakeTracking:
         self._loop.close()
         self._first.close()
         self._second.close()
+
+    def _found_again(self, first: ForwardPass) -> ForwardPass:
+        """The first pass once more, with the rig corrected from the start. If it is interrupted, `first` stands."""
+        loop = FrameLoop(self._loop.stream, Tracks(in_background=False))
+        spool = Spool()
+        forward = ForwardPass(loop, spool)
+        try:
+            for frames in self._take:
+                forward.add(frames)
+                self._on_progress("finding people with the corrected rig", forward.frame_count, len(self._take))
+        except (Exception, KeyboardInterrupt) as failure:
+            self.failure = failure
+            spool.close()
+            return first
+        self._first.close()
+        self._first = spool
+        self._loop = loop
+        return forward
 
     def _warn(self, people: list[Identity], subjects: Sequence[Subject]) -> None:
         if not people:

@@ -28,6 +28,7 @@ class Finding:
         sensor: its name, or None if the finding is about the whole rig.
         severity: a `fault` spoils the joints unless it is corrected. A `note` does not.
         is_mended: the corrected rig that comes with the finding puts it right.
+        offset_s: for a clock that is out, what to add to the sensor's times.
     """
 
     kind: Kind
@@ -35,6 +36,7 @@ class Finding:
     message: str
     severity: Literal["fault", "note"] = "fault"
     is_mended: bool = False
+    offset_s: float | None = None
 
     @property
     def cause(self) -> str:
