@@ -130,9 +130,9 @@ def test_a_knocked_sensor_and_too_few_sensors_are_warned_of(caplog):
     take, knock = simulated(**MOVING), np.eye(4)
     knock[:3, :3], knock[:3, 3] = Rotation.from_euler("y", 2, degrees=True).as_matrix(), [0.04, 0, 0]
     first, *others = take.rig.sensors
-    Tracker(
-        Rig((replace(first, world_from_sensor=first.world_from_sensor @ knock), *others)), background=take.background
-    ).update(shots(**MOVING)[0][0])
+    rig = Rig((replace(first, world_from_sensor=first.world_from_sensor @ knock), *others))
+    with Tracker(rig, background=take.background) as tracker:
+        tracker.update(shots(**MOVING)[0][0])
     assert "cam0 disagrees" in caplog.text
     assert (
         len(Tracker(take.rig.select(["cam0", "cam2"]), background=take.background).update(shots(**MOVING)[0][0])) == 1

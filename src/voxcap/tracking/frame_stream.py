@@ -81,6 +81,14 @@ class FrameStream:
         self._peopled: tuple[Frame, Sequence[np.ndarray]] | None = None
         self._start()
 
+    def _start(self) -> None:
+        self.last: Frame | None = None
+        self._segmenter = Segmenter(self._watch.foreground.volume)
+        self._number = -1
+        self._time_s = -np.inf
+        self._floor_m: float | None = None
+        self._next_floor_search = 0
+
     @property
     def findings(self) -> list[Finding]:
         """What is wrong with the rig or the frames, by all that has been seen."""
@@ -114,8 +122,8 @@ class FrameStream:
         if self._running_survey is not None:
             if survey := self._running_survey.add(frames):
                 self._take_in(survey.findings)
-            if self._number % _FRAMES_BETWEEN_REPORTS == 0:
-                self._tell(self._watch.findings(is_final=False))
+            is_report_due = self._number % _FRAMES_BETWEEN_REPORTS == 0
+            self._tell(self._watch.findings(is_final=False) if is_report_due else self._watch.absences)
         if views and self._floor_m is None and self._number >= self._next_floor_search:
             self._floor_m = floor_height_m(views)
             self._next_floor_search = self._number + _FRAMES_BETWEEN_FLOOR_SEARCHES
@@ -152,14 +160,6 @@ class FrameStream:
             survey = self._running_survey.close()
             self._take_in([*check_names(self._watch.recent_stamps_us), *(survey.findings if survey else ())])
         self._tell(self.findings)
-
-    def _start(self) -> None:
-        self.last: Frame | None = None
-        self._segmenter = Segmenter(self._watch.foreground.volume)
-        self._number = -1
-        self._time_s = -np.inf
-        self._floor_m: float | None = None
-        self._next_floor_search = 0
 
     def _take_in(self, surveyed: list[Finding]) -> None:
         self._surveyed = surveyed or self._surveyed

@@ -138,9 +138,13 @@ class SensorWatch:
     def recent_stamps_us(self) -> dict[str, np.ndarray]:
         return self._picker.recent_stamps_us
 
+    @property
+    def absences(self) -> list[Finding]:
+        return list(self._presence.findings.values())
+
     def findings(self, is_final: bool) -> list[Finding]:
         """All that has been found. Unless it `is_final`, estimates that have not settled are held back."""
-        findings = [*self._presence.findings.values(), *self._picker.repeats.findings(self._rig.names, self._corrects)]
+        findings = [*self.absences, *self._picker.repeats.findings(self._rig.names, self._corrects)]
         findings += [self._mirror_finding(plane) for plane in self._mirrors.planes[:1]]
         calibration = self._calibration
         findings += [diagnosis.left_out_finding(*each, self._corrects) for each in calibration.left_out_s.items()]
