@@ -42,6 +42,14 @@ def floor_height_m(views: list[View]) -> float | None:
     return float(np.percentile(heights_m, _FLOOR_PERCENTILE))
 
 
+def _people_points(frame: Frame, people_m: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """Each sensor's world points on these people. A sensor that is far out may be why there are none."""
+    if not len(people_m):
+        return {view.sensor.name: view.points_m for view in frame.views if view.knows_room}
+    segments = frame.segments(people_m)
+    return segments.points_of(np.flatnonzero(segments.owners >= 0))
+
+
 class FrameStream:
     """Numbers one rig's frames, corrects its sensors, takes the room out, and says once what is wrong.
 
@@ -77,7 +85,7 @@ class FrameStream:
         if len(rig.sensors) < _ENOUGH_SENSORS and warns:
             log.warning("Only %d sensor(s): hidden limbs will often be wrong. Use three or more.", len(rig.sensors))
         self._has_hindsight = False
-        # Until there is an estimate, the last frame with people in it, and their joints.
+        # Until there is an estimate, the last frame with people in it (or else the last of all), and their joints.
         self._peopled: tuple[Frame, Sequence[np.ndarray]] | None = None
         self._start()
 
@@ -94,10 +102,7 @@ class FrameStream:
         """What is wrong with the rig or the frames, by all that has been seen."""
         findings = [*self._surveyed, *self._watch.findings(is_final=True)]
         if self._peopled is not None and not any(each.kind == "pose" or each.is_mended for each in findings):
-            frame, people_m = self._peopled
-            segments = frame.segments(people_m)
-            points_m = segments.points_of(np.flatnonzero(segments.owners >= 0))
-            findings += one_frame_findings(self.rig, points_m)
+            findings += one_frame_findings(self.rig, _people_points(*self._peopled))
         return findings
 
     @property
@@ -143,7 +148,7 @@ class FrameStream:
             self._watch.learn(people_m, bodies)
         if self._watch.has_estimate:
             self._peopled = None
-        elif self.last is not None and len(people_m):
+        elif self.last is not None and (len(people_m) or self._peopled is None or not len(self._peopled[1])):
             self._peopled = (self.last, people_m)
 
     def start_again_if_misled(self) -> bool:
