@@ -182,3 +182,17 @@ def test_a_reflection_is_not_a_second_person(tmp_path, caplog):
     found = list(track_take(take))
     assert {len(each) for each in found} == {1} and "There is a mirror" in caplog.text
     assert abs(found[0][0].positions_m[0, 1]) < 0.3
+
+
+def test_a_sensor_that_cannot_be_reconciled_is_left_out(tmp_path, caplog, best_m):
+    last = FRAMES + 11
+    take = take_with(
+        tmp_path, source=lambda name, n: (name, (n + last // 2) % last if name == "cam1" else n), count=last
+    )
+    assert (
+        mean_error_m(
+            [min(people, key=lambda each: mean_error_m([each])) for people in track_take(open_take(take)) if people]
+        )
+        < best_m + 0.01
+    )
+    assert "cam1 disagrees" in caplog.text and "It is left out" in caplog.text
