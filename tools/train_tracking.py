@@ -1,6 +1,6 @@
 """Fit the verdict on "is this a person?" and the joints' confidence, on simulated scenes.
 
-    python tools/train_tracking.py WORK [--scenes 600] [--model FILE] [--jobs 2]
+    python tools/train_tracking.py WORK [--scenes 800] [--model FILE] [--jobs 2]
 
 Each scene is searched and followed for a moment, and its features go to a file in WORK, so a run that was stopped goes
 on from there. The result replaces `tracking/weights.json`. What is fitted with a body depends on the weights that were
@@ -42,11 +42,14 @@ WITH_THINGS = ("chair", "couch", "wheelchair", "walking-frame", "crutches", "box
 # sign, fitted to a quirk of the simulator, would then count against real people.
 FOR = {
     *("forest_log_odds", "vote_agreement", "has_masks", "knows_room", "one_sidedness", "movement"),
+    *("masks_if_whole", "room_if_whole", "forests_if_all_round", "forests_if_in_favour"),
+    *("movement_if_whole", "skin_if_all_round", "is_first_frame"),
     *("matched_skin", "matched_head", "matched_arms", "matched_legs"),
     *("strength", "parent_strength", "child_strength", "mean_strength", "recent_strength"),
     *("seen", "mean_seen", "clearness", "frontness"),
 }
 EITHER_WAY = {"skin_in_view", "is_head", "is_elbow", "is_hand", "is_knee", "is_foot"}
+NEW_FURNITURE_COUNTS = 0.2  # these scenes bring in five pieces after the empty room, where a real day brings one
 PENALTY = 1.0  # on the squares of the weights of standardised features
 
 
@@ -163,6 +166,8 @@ def add_examples(rows, track, is_person, truth, step):
 def table(files, kind):
     """The features' names, their values (N, F), the labels (N,) and each example's scene (N,)."""
     rows = [(index, row) for index, file in enumerate(files) for row in json.loads(file.read_text())[kind]]
+    if kind != "joint":
+        rows = [(index, verdict.with_products(row)) for index, row in rows]
     names = [name for name in rows[0][1] if name != "label"]
     blocks = [
         np.column_stack(np.broadcast_arrays(*(np.atleast_1d(row[name]) for name in (*names, "label")), index))
@@ -177,12 +182,15 @@ def fitted(names, values, labels):
     usual = values[labels].mean(axis=0)
     spreads = values.std(axis=0) + 1e-6
     inputs = np.column_stack([(values - usual) / spreads, np.ones(len(values))])
+    counts = np.ones(len(labels))
+    if "room_if_whole" in names:
+        counts[~labels & (values[:, names.index("room_if_whole")] > 0)] = NEW_FURNITURE_COUNTS
     penalties = np.append(np.full(len(names), PENALTY), 0)
 
     def loss(weights):
         log_odds = inputs @ weights
-        total = np.logaddexp(0, np.where(labels, -log_odds, log_odds)).sum() + penalties @ weights**2 / 2
-        return total, inputs.T @ (expit(log_odds) - labels) + penalties * weights
+        total = counts @ np.logaddexp(0, np.where(labels, -log_odds, log_odds)) + penalties @ weights**2 / 2
+        return total, inputs.T @ (counts * (expit(log_odds) - labels)) + penalties * weights
 
     bounds = [(None, None) if name in EITHER_WAY else (0, None) if name in FOR else (None, 0) for name in names]
     weights = minimize(loss, np.zeros(len(penalties)), jac=True, bounds=[*bounds, (None, None)]).x
@@ -208,7 +216,7 @@ def report(kind, names, values, labels, scenes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--scenes", type=int, default=600)
+    parser.add_argument("--scenes", type=int, default=800)
     parser.add_argument("--model", type=Path)
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()

@@ -124,6 +124,7 @@ class Track:
         rate = max(1 / self._frames, -np.expm1((self.last.time_s - frame.time_s) / _VERDICT_MEMORY_S))
         for name, value in verdict.fit_features(self.leader.follower, frame.earlier).items():
             self.features[name] += rate * (value - self.features[name])
+        self.features["is_first_frame"] = 0.0
         for name, value in features.items():  # checks are few, so each counts for as much as all before it
             self.features[name] = (self.features[name] + value) / 2
         self._judge()

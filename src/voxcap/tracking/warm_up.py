@@ -58,7 +58,7 @@ def warm_up(model: Model) -> None:
         evidence = evidence_for(frame.observation, joints_m, TIGHT_AT_FIRST_M)
         rivals = first_fits(query, Proposals(hypothesis, query.body), evidence, -FRAME_S, lambda: True)
         features = scene_features(frame.views, False) | forest_features(hypothesis)
-        track = Track(rivals, features | fit_features(rivals.leader.follower, None))
+        track = Track(rivals, features | fit_features(rivals.leader.follower, None) | {"is_first_frame": 1.0})
         track.fit(frame.observation, [])
         track.review(frame, [], may_check=True)
         unlikeness(track.leader.learner, track.leader.learner)

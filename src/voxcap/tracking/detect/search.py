@@ -143,6 +143,7 @@ class Search:
         evidence = evidence_for(observation, proposals.targets.joints_m, TIGHT_AT_FIRST_M, self._known)
         rivals = first_fits(detection.query, proposals, evidence, frame.time_s, lambda: self.is_outdated)
         features = detection.features | verdict.fit_features(rivals.leader.follower, frame.earlier)
+        features["is_first_frame"] = float(frame.earlier is None)  # so that no movement is not held against it
         is_human_sized = HEIGHTS_M[0] < rivals.leader.body.figure.height_m < HEIGHTS_M[1]
         is_possible = is_human_sized and not rivals.leader.follower.support.is_lost
         judged = verdict.judge(features)

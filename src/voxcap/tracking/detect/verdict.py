@@ -25,8 +25,11 @@ _LEAST_SKIN = 0.05  # keeps a share of no skin at 0
 _NOT_HUMAN = "the forests did not take its shape for a person's"
 _POOR_FIT = "a body fitted to it matched the depth badly"
 _AMONG_THINGS = "it could not be told from furniture, which frames of the empty room would rule out"
+_STILL = "it did not move, and its shape alone was not convincing"
 _REASONS = {
     "forest_log_odds": _NOT_HUMAN,
+    "forests_if_all_round": _NOT_HUMAN,
+    "forests_if_in_favour": _NOT_HUMAN,
     "vote_agreement": _NOT_HUMAN,
     "other_parts": _NOT_HUMAN,
     "smallness": "it was too small",
@@ -36,7 +39,11 @@ _REASONS = {
     "skin_in_view": "too little of it was in the sensors' view",
     "flat_points": "it was flat, as furniture is",
     "off_floor": "it did not stand on the floor, which the rig must have at z = 0",
-    "movement": "it did not move, and its shape alone was not convincing",
+    "movement": _STILL,
+    "movement_if_whole": _STILL,
+    "is_first_frame": _STILL,
+    "masks_if_whole": _AMONG_THINGS,
+    "room_if_whole": _AMONG_THINGS,
     "knows_room": _AMONG_THINGS,
     "has_masks": _AMONG_THINGS,
     "one_sidedness": "too few sensors saw it",
@@ -54,9 +61,26 @@ class Verdict(NamedTuple):
 def judge(features: Features) -> Verdict:
     """The verdict on the scene's and the forests' features, and on the fit's if they are among them."""
     model = shipped("person" if "movement" in features else "forests")
+    features = with_products(features)
     contributions = model.contributions(features)
     worst = min(contributions, key=lambda name: float(contributions[name]))
     return Verdict(float(model.log_odds(features)), _REASONS.get(worst, _POOR_FIT))
+
+
+def with_products(features: Features) -> Features:
+    """The features, and those that count only together, which a linear model cannot find by itself."""
+    is_whole = 1 - features["is_piece"]  # a walking frame is in the mask, and moves, as its user does
+    all_round = 1 - features["one_sidedness"]
+    products = {
+        "masks_if_whole": features["has_masks"] * is_whole,
+        "room_if_whole": features["knows_room"] * is_whole,
+        "forests_if_all_round": features["forest_log_odds"] * all_round,
+        "forests_if_in_favour": max(features["forest_log_odds"], 0.0),
+    }
+    if "movement" in features:
+        products["movement_if_whole"] = features["movement"] * is_whole
+        products["skin_if_all_round"] = features["matched_skin"] * all_round
+    return features | products
 
 
 def scene_features(views: list[View], is_piece: bool) -> Features:

@@ -13,13 +13,14 @@ from voxcap.tracking.offline.spool import Entry, Spool
 from voxcap.tracking.track import Track
 from voxcap.tracking.tracks import Tracks
 
-_LEAST_FRAMES = 10  # anyone seen for fewer is a flicker, unless the take is that short
+_LEAST_FRAMES = 10  # anyone seen for fewer is a flicker, unless the take is that short or ends on them
 
 
 @dataclass
 class _Live:
     key: int
     frames: int = 0
+    summed_log_odds: float = 0.0
     sample: BodySample = field(default_factory=BodySample)
 
 
@@ -48,6 +49,7 @@ class ForwardPass:
         self._live: dict[Track, _Live] = {}
         self._visits: list[_Visit] = []
         self._keys = 0
+        self._last_s = -np.inf
 
     def add(self, frames: FrameSet) -> None:
         """Track the next frame."""
@@ -59,10 +61,12 @@ class ForwardPass:
                 self._keys += 1
             live = self._live[track]
             live.frames += 1
+            live.summed_log_odds += track.verdict.log_odds
             live.sample.offer(track)
             entries.append(_entry(self.frame_count, live.key, track))
         self._spool.push(entries)
         self.frame_count += 1
+        self._last_s = frames.time_s
         for track in [track for track in self._live if track not in tracks.live]:
             self._end(track)
 
@@ -73,7 +77,8 @@ class ForwardPass:
         people: dict[int, Identity] = {}
         left_s: dict[Identity, float] = {}  # those seen last come last
         for visit in sorted(self._visits, key=lambda visit: visit.key):
-            if visit.frames < min(_LEAST_FRAMES, self.frame_count / 2):
+            is_cut_off = visit.last_s == self._last_s
+            if visit.frames < min(_LEAST_FRAMES, self.frame_count / 2) and not is_cut_off:
                 continue
             absent = [person for person, time_s in left_s.items() if time_s < visit.first_s]
             if person := recognised(visit.learner, absent[-REMEMBERED_PEOPLE:]):
@@ -87,7 +92,7 @@ class ForwardPass:
 
     def _end(self, track: Track) -> None:
         live = self._live[track]
-        if track.was_confirmed:
+        if track.was_confirmed and live.summed_log_odds > 0:  # one convincing moment does not make a chair a person
             learner = live.sample.learned(track)
             self._visits.append(_Visit(live.key, live.frames, track.born_s, track.last.time_s, learner))
         del self._live[track]
