@@ -22,11 +22,14 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import GroupKFold
 
 from voxcap import load_model
+from voxcap.body import armature as arm
 from voxcap.files import write_text
+from voxcap.motion import joints as j
 from voxcap.simulation.activities import ACTIVITIES
+from voxcap.simulation.clothes import REFLECTOR
 from voxcap.simulation.postures import POSTURES
 from voxcap.simulation.takes import Scene, SimulatedTake
-from voxcap.tracking.confidence import joint_features
+from voxcap.tracking import confidence
 from voxcap.tracking.detect import verdict
 from voxcap.tracking.detect.search import Search
 from voxcap.tracking.frame import anchor_balls
@@ -35,6 +38,7 @@ from voxcap.tracking.logistic import WEIGHTS_FILE, LogisticModel
 from voxcap.tracking.track import Track
 
 FIRST_SEED = 500_000  # no validation take has such a seed
+LOST_ARM_SCENES = 40  # with the seeds just before it
 EARLIER_FRAMES = 12  # between the frame that movement is judged against and the first that is searched
 FOLLOWED_FRAMES = range(2, 13, 2)
 WITH_THINGS = ("chair", "couch", "wheelchair", "walking-frame", "crutches", "box", "treadmill")
@@ -53,12 +57,26 @@ NEW_FURNITURE_COUNTS = 0.2  # these scenes bring in five pieces after the empty 
 PENALTY = 1.0  # on the squares of the weights of standardised features
 
 
+class WithoutForearm(SimulatedTake):
+    """In even seeds the left forearm is not there, and in odd ones the whole arm gives no depth."""
+
+    def _figure(self, rng):
+        figure = super()._figure(rng)
+        is_lost = figure.weights[:, arm.FOREARM : arm.FINGERS + 1].sum(axis=1) > 0.5
+        if self.scene.seed % 2:
+            is_lost |= figure.weights[:, arm.UPPER_ARM] > 0.9
+            return replace(figure, materials=np.where(is_lost, REFLECTOR, figure.materials))
+        return replace(figure, faces=figure.faces[~is_lost[figure.faces].all(axis=1)])
+
+
 def pick(rng, **shares):
     return str(rng.choice(list(shares), p=np.array(list(shares.values())) / sum(shares.values())))
 
 
 def random_scene(seed):
     """A scene, and the people who are present in it: None for all."""
+    if seed < FIRST_SEED:
+        return Scene(frames=90, seed=seed, sensors=3 + seed % 3 // 2, irregular=True), None
     rng = np.random.default_rng(seed)
     kind = pick(rng, posture=25, activity=30, furniture=33, things=12)
     foreground = pick(rng, background=4, masks=1.5 * (kind in ("posture", "activity")), none=5)
@@ -121,7 +139,7 @@ def collect(path, seed, model_file):
     """Write one scene's examples, each a row of features with a label."""
     logging.getLogger("voxcap").setLevel(logging.ERROR)
     scene, present = random_scene(seed)
-    take = SimulatedTake(scene)
+    take = (WithoutForearm if seed < FIRST_SEED else SimulatedTake)(scene)
     stream = FrameStream(take.rig, take.background, load_model(model_file))
     first = EARLIER_FRAMES + seed % 50
     earlier = stream.next(take.shot(first - EARLIER_FRAMES, present)[0])
@@ -151,6 +169,9 @@ def collect(path, seed, model_file):
                 add_examples(rows, track, person >= 0, truth, step)
         if not any(track.is_followed for track in tracks):
             break
+    if seed < FIRST_SEED and seed % 2 == 0:
+        for row in rows["joint"]:
+            row["label"][[j.LEFT_WRIST, j.LEFT_HAND]] = False
     write_text(path, json.dumps(rows, default=lambda value: value.tolist()))
 
 
@@ -159,15 +180,15 @@ def add_examples(rows, track, is_person, truth, step):
         rows["person"].append(track.features | {"label": is_person})
     if is_person and truth and track.was_confirmed:
         errors_m = min((np.linalg.norm(track.last.joints_m - each.positions_m, axis=1) for each in truth), key=np.sum)
-        features = joint_features(track.leader.follower, track.leader.frontness, track.dispute)
+        features = confidence.joint_features(track.leader.follower, track.leader.frontness, track.dispute)
         rows["joint"].append(features | {"label": errors_m < 0.1})
 
 
 def table(files, kind):
     """The features' names, their values (N, F), the labels (N,) and each example's scene (N,)."""
     rows = [(index, row) for index, file in enumerate(files) for row in json.loads(file.read_text())[kind]]
-    if kind != "joint":
-        rows = [(index, verdict.with_products(row)) for index, row in rows]
+    with_products = confidence.with_products if kind == "joint" else verdict.with_products
+    rows = [(index, with_products({name: np.array(value) for name, value in row.items()})) for index, row in rows]
     names = [name for name in rows[0][1] if name != "label"]
     blocks = [
         np.column_stack(np.broadcast_arrays(*(np.atleast_1d(row[name]) for name in (*names, "label")), index))
@@ -221,7 +242,8 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    files = {seed: args.work / f"{seed}.json" for seed in range(FIRST_SEED, FIRST_SEED + args.scenes)}
+    seeds = range(FIRST_SEED - LOST_ARM_SCENES, FIRST_SEED + args.scenes)
+    files = {seed: args.work / f"{seed}.json" for seed in seeds}
     jobs = [delayed(collect)(file, seed, args.model) for seed, file in files.items() if not file.exists()]
     Parallel(args.jobs, verbose=1)(jobs)
     models = {}

@@ -36,6 +36,8 @@ class Performer:
         self._heading, self._spot_m = arm.turn("z", rng.uniform(0, 360)), np.array([*spot_m, 0.0])
         self._manner, self._shrug = postures.random_manner(rng, wrists=0.5), rng.uniform(0.3, 1)
         self._recorded = isinstance(motion, PoseClip)
+        if isinstance(motion, PoseClip) and motion.ankles is None:  # a patient's feet stay as the lab measured them
+            self._manner[arm.both_sides(arm.FOOT)] = np.eye(3)
         self._clip = motion if isinstance(motion, PoseClip) else self._through_postures(motion, seconds, rng)
         leg_m = leg_lengths_m(self.figure).sum()
         path_m = self._clip.path * leg_m

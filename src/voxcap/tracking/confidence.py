@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from voxcap.motion import joints as j
 from voxcap.tracking.fit.follower import Follower
+from voxcap.tracking.fit.support import DOUBTFUL
 from voxcap.tracking.logistic import Features, shipped
 
 _KINDS = {
@@ -24,7 +25,15 @@ _CHILDREN = np.array([[*np.flatnonzero(joint == j.PARENTS), joint][0] for joint 
 
 def joint_confidence(follower: Follower, frontness: float, dispute: np.ndarray) -> np.ndarray:
     """(20,) chances, from the arguments of `joint_features`."""
-    return expit(shipped("joint").log_odds(joint_features(follower, frontness, dispute)))
+    return expit(shipped("joint").log_odds(with_products(joint_features(follower, frontness, dispute))))
+
+
+def with_products(features: Features) -> Features:
+    """The features, and those that count only together, which a linear model cannot find by itself."""
+    is_arm = features["is_elbow"] + features["is_hand"]
+    unseen_arm = is_arm * np.maximum(1 - features["recent_strength"] / DOUBTFUL, 0)
+    # From one side an unseen arm is mostly just behind the body. From all round it should have been seen.
+    return {**features, "unseen_arm": unseen_arm, "unseen_arm_if_all_round": unseen_arm * features["mean_seen"] ** 2}
 
 
 def joint_features(follower: Follower, frontness: float, dispute: np.ndarray) -> Features:
