@@ -5,7 +5,6 @@ from scipy.special import expit
 
 from voxcap.motion import joints as j
 from voxcap.tracking.fit.follower import Follower
-from voxcap.tracking.fit.support import DOUBTFUL
 from voxcap.tracking.logistic import Features, shipped
 
 _KINDS = {
@@ -30,10 +29,15 @@ def joint_confidence(follower: Follower, frontness: float, dispute: np.ndarray) 
 
 def with_products(features: Features) -> Features:
     """The features, and those that count only together, which a linear model cannot find by itself."""
-    is_arm = features["is_elbow"] + features["is_hand"]
-    unseen_arm = is_arm * np.maximum(1 - features["recent_strength"] / DOUBTFUL, 0)
-    # From one side an unseen arm is mostly just behind the body. From all round it should have been seen.
-    return {**features, "unseen_arm": unseen_arm, "unseen_arm_if_all_round": unseen_arm * features["mean_seen"] ** 2}
+    weak_arm = (features["is_elbow"] + features["is_hand"]) * (1 - features["recent_strength"] ** 2)
+    less_seen = np.maximum(features["mean_seen"] - features["seen"] ** 2, 0)
+    # From one side, or among things, an unseen arm is mostly just hidden. From all round it should have been seen.
+    return {
+        **features,
+        "less_seen_than_the_rest": less_seen,
+        "weak_arm_if_less_seen": weak_arm * less_seen * features["clearness"],
+        "weak_arm_if_all_round": weak_arm * features["mean_seen"] ** 2 * features["clearness"],
+    }
 
 
 def joint_features(follower: Follower, frontness: float, dispute: np.ndarray) -> Features:

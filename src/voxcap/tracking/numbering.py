@@ -9,7 +9,7 @@ from voxcap.tracking.learning import YOUNG_FRAMES
 from voxcap.tracking.track import State, Track
 
 _LONGEST_WAIT_S = 1.5  # for a good enough look at someone who may have been here before
-_MAY_BE_THEM = 2.5  # an `unlikeness` that a first rough body of the same person stays under
+_MAY_BE_THEM = 3.0  # an `unlikeness` that a first rough body of the same person stays under
 
 
 class Numbering:
