@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import simulated
 from scipy.spatial import cKDTree
 
-from voxcap import Sensor, open_take, read_motion, read_rig, write_motion, write_rig
+from voxcap import Rig, Sensor, open_take, read_motion, read_rig, write_motion, write_rig
 from voxcap.body import armature
 from voxcap.body.shape import random_body
 from voxcap.motion import joints as j
@@ -86,3 +88,9 @@ def test_simulate_uses_the_users_rig_and_is_repeatable(tmp_path, voxcap):
         np.testing.assert_allclose(ours.world_from_sensor, theirs.world_from_sensor, atol=0.01)
     status, _, message = voxcap("simulate", "-o", tmp_path / "a")
     assert status == 1 and "already exists" in message
+
+
+def test_a_rig_of_mirrored_sensors_is_simulated_and_written_unmirrored():
+    plain = simulated(frames=1, seed=11).rig
+    mirrored = Rig(tuple(replace(sensor, flip_images=True) for sensor in plain.sensors))
+    assert not any(sensor.flip_images for sensor in simulated(frames=1, sensors=mirrored).rig.sensors)

@@ -157,7 +157,7 @@ def miscalibrated(rig: Rig, error_m: float, rng: np.random.Generator) -> Rig:
         pose = sensor.world_from_sensor.copy()
         pose[:3, :3] = Rotation.from_rotvec(rng.normal(0, error_m / 6, 3)).as_matrix() @ pose[:3, :3]
         pose[:3, 3] += rng.normal(0, error_m / 2.5, 3)
-        sensors.append(replace(sensor, world_from_sensor=pose))
+        sensors.append(replace(sensor, world_from_sensor=pose, flip_images=False))  # rendered images are never mirrored
     return Rig(tuple(sensors))
 
 
