@@ -11,7 +11,9 @@ from voxcap.body.subject import Subject
 from voxcap.tracking.fit.shape_fit import BodyLearner
 
 REMEMBERED_PEOPLE = 64  # the most who have left that a newcomer is compared with
-_SAME_PERSON_M = 0.0045  # a `shape_distance_m`: most people differ from themselves by 1 to 4 mm, and from others by 6 up
+_SAME_PERSON_M = (
+    0.0045  # a `shape_distance_m`: most people differ from themselves by 1 to 4 mm, and from others by 6 up
+)
 _CLEARLY_NEAREST = 0.8  # of the next person's distance
 _LEAST_COVERAGE = 0.15  # the share of the skin that must have been seen both times; unseen skin is alike in everyone
 _SAME_SUBJECT_M = 0.007  # the same in any clothes, beyond which someone is plainly not the subject

@@ -30,7 +30,7 @@ TIGHT_AT_FIRST_M = 0.015
 _TIGHT_RANGE_M, _TIGHT_PER_MEDIAN, _NEAR_TIGHTS = (0.01, 0.03), 2.0, 3.0
 _UNEVEN_S = 0.002  # images further apart in time than this are not taken as one instant
 # Hair may have any shape, so until that is learned the face says how the head is turned.
-UNKNOWN_HAIR_TRUST = 0.03
+UNKNOWN_HAIR_TRUST = 0.1
 _TRUNK_ROUNDNESS = 0.7  # a back can be flat
 _CLUTTER_REACH_M, _CLUTTERED = 0.15, 0.12  # the second is a mean misfit, beyond that of the body's typical patch
 _OWN_SURFACE_M = 0.06  # nearer points may be the person's own, on a body that is not yet learned

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from voxcap.calibration.poses import angle_deg, make_pose, transform
 from voxcap.calibration.sensor import Sensor
 from voxcap.fusion.empty_room import empty_room_depth, noise_at_one_metre
+from voxcap.tracking.fit.evidence import within
 from voxcap.tracking.rig.snapshots import coarse_lens, coarse_stride, nearest_around
 
 _PROBE_STEP = 3  # coarse pixels between the 1,500 or so that are compared
@@ -21,6 +22,7 @@ _CHANGE_SIGMAS = 3
 _CHANGED_SHARE = 0.15
 _SUDDEN_SHARE = 0.1  # more than in the frame before
 _EXPLAINED_SHARE = 0.5  # of the change, at most, may be left once the sensor's movement is allowed for
+_NEAR_PEOPLE_M = 0.4  # from a joint: flesh, and a frame's movement
 _RETRY_S = 1.0
 _RENEW_S = 1.0
 _SCALES_M = (0.4, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.03, 0.03, 0.02, 0.02, 0.02)
@@ -44,18 +46,30 @@ class KnockDetector:
         self._changed = 0.0
         self._renewed_s = -np.inf
         self._tried_s = -np.inf
+        self._was_just_renewed = False
+        self._people_in_room_m: Sequence[np.ndarray] = ()
 
     def coarse(self, depth: np.ndarray) -> np.ndarray:
         """The image's every few pixels, in metres."""
         depth_m = depth[:: self._stride, :: self._stride] * np.float32(self._sensor.depth_scale)
         return np.where(depth_m < _FARTHEST_M, depth_m, 0)
 
-    def movement(self, depth: np.ndarray, time_s: float, mask: np.ndarray | None = None) -> np.ndarray | None:
-        """`old_from_new` (4, 4) if the sensor has moved since the last image. A `mask` is non-zero on people."""
+    def movement(
+        self, depth: np.ndarray, time_s: float, mask: np.ndarray | None = None, people_m: Sequence[np.ndarray] = ()
+    ) -> np.ndarray | None:
+        """`old_from_new` (4, 4) if the sensor has moved since the last image.
+
+        Args:
+            mask: non-zero on people.
+            people_m: the joints (20, 3) of whoever was tracked in the last frame.
+        """
         if self._noise_m is None:
             self._noise_m = noise_at_one_metre(self._sensor, depth)
         if self._room_m is None:
             self._room_m = self.coarse(depth)
+        if self._was_just_renewed:
+            self._people_in_room_m = people_m
+            self._was_just_renewed = False
         step = self._stride * _PROBE_STEP
         probes_m = depth[::step, ::step] * np.float32(self._sensor.depth_scale)
         room_m = self._room_m[::_PROBE_STEP, ::_PROBE_STEP]
@@ -69,14 +83,28 @@ class KnockDetector:
             if self._changed < before + _SUDDEN_SHARE and time_s < self._tried_s + _RETRY_S:
                 return None
             self._tried_s = time_s
-            old_from_new = self._aligned(self._room_m, self.coarse(depth))
+            # Someone who passes close by can fill the image, and a floor looks the same from anywhere along it.
+            room_m = self._without(people_m, self._room_m)
+            depth_m = self._without(people_m, self.coarse(depth))
+            known = (room_m > 0) & (depth_m > 0)
+            if known.any() and self._changed_share(depth_m[known], room_m[known]) > _CHANGED_SHARE:
+                old_from_new = self._aligned(room_m, depth_m)
             if old_from_new is None and time_s < self._renewed_s + _RENEW_S:
                 return None
         if old_from_new is not None or time_s >= self._renewed_s + _RENEW_S:
             self._room_m = self.coarse(depth)
             self._renewed_s = time_s
+            self._was_just_renewed = True
             self._changed = 0.0
         return old_from_new
+
+    def _without(self, people_m: Sequence[np.ndarray], depth_m: np.ndarray) -> np.ndarray:
+        """A coarse image with no readings near these people, or near where they were when the room was renewed."""
+        points_m = np.dstack([self._lens.rays, np.ones(depth_m.shape)]) * depth_m[..., None]
+        points_m = transform(self._sensor.world_from_sensor, points_m.reshape(-1, 3))
+        joints_m = np.vstack([np.empty((0, 3)), *people_m, *self._people_in_room_m])
+        is_near = within(np.nan_to_num(points_m).astype(np.float32), np.nan_to_num(joints_m), _NEAR_PEOPLE_M)
+        return np.where(is_near.reshape(depth_m.shape), 0, depth_m)
 
     def _changed_share(self, depths_m: np.ndarray, room_m: np.ndarray) -> float:
         return float((abs(depths_m - room_m) > _CHANGE_M + _CHANGE_SIGMAS * (self._noise_m or 0) * room_m**2).mean())

@@ -61,6 +61,7 @@ class SensorWatch:
         # One sensor alone has nothing to disagree with, and is left as it is.
         self._is_calibrating = len(rig.sensors) > 1
         self._detectors = {each.name: KnockDetector(each, self._empty_rooms[each.name]) for each in plain.sensors}
+        self._people_m: Sequence[np.ndarray] = ()
         self._knock_counts = dict.fromkeys(rig.names, 0)
         self._seen: set[str] = set()
         self._rooms: dict[str, MovedRoom | None] = dict.fromkeys(rig.names)
@@ -105,6 +106,7 @@ class SensorWatch:
 
     def learn(self, people_m: Sequence[np.ndarray], bodies: Bodies) -> None:
         """Take in the joints (20, 3) and the bodies of the people in the last frame."""
+        self._people_m = people_m
         if self._mirrors.update(people_m) and self._corrects:
             self._cut_at_mirrors()
         if self._is_calibrating:
@@ -181,7 +183,7 @@ class SensorWatch:
         if self._knock_counts[name] >= _MOST_KNOCKS:
             return
         detector = self._detectors[name]
-        if (old_from_new := detector.movement(image.depth, self._time_s, image.mask)) is None:
+        if (old_from_new := detector.movement(image.depth, self._time_s, image.mask, self._people_m)) is None:
             return
         self._knock_counts[name] += 1
         before = history.base.room
