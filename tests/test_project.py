@@ -10,7 +10,7 @@ from voxcap.cli.main import COMMANDS, main
 PACKAGE = Path(voxcap.__file__).parent
 LAYERS = [
     *("motion", "body", "calibration", "capture", "fusion", "pose", "tracking", "evaluation"),
-    *("simulation", "training", "analysis", "reports", "viewer", "workflows", "cli"),
+    *("simulation", "training", "analysis", "reports", "viewer", "workflows", "studio", "cli"),
 ]
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from voxcap.errors import VoxcapError
 from voxcap.motion.formats.json_lines import encode_frame
 from voxcap.motion.skeleton import Skeleton
 from voxcap.motion.writing import check_writable
-from voxcap.viewer.browser_scene import DEFAULT_PORT
+from voxcap.viewer.server import DEFAULT_PORT
 from voxcap.workflows.live import track_live
+
+_WAIT_FOR_PAGE_S = 20.0  # for a person at a terminal, so that a replay is not over before they look
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +59,7 @@ def run(args: argparse.Namespace) -> None:
     if args.record is not None:
         check_new_take(args.record)
     sources, background = choose_sources(args)
+    is_watched_replay = args.replay is not None and sys.stderr.isatty()
     with capture_monitor() as monitor:
         track_live(
             sources,
@@ -66,6 +70,7 @@ def run(args: argparse.Namespace) -> None:
             record=args.record,
             vmc=args.vmc,
             viewer_port=None if args.no_viewer else args.port,
+            wait_for_page_s=_WAIT_FOR_PAGE_S if is_watched_replay else 0.0,
             on_frame=_print_frame if args.output is None else None,
             seconds=args.seconds,
             wait_s=args.wait,

@@ -18,6 +18,7 @@ from voxcap.errors import CancelledError, VoxcapError, log
 from voxcap.monitor import deferred_interrupts
 
 COMMANDS = {
+    "studio": "set up, record, review and report, all in the browser",
     "demo": "track a generated take, and write a picture, an animated body and a report",
     "track": "find people's joints in a recorded take",
     "live": "track from sensors as it happens",

@@ -10,9 +10,9 @@ from voxcap.cli.motion_options import add_motion_options, people_from
 from voxcap.cli.sensor_options import stop_request
 from voxcap.errors import VoxcapError, log
 from voxcap.pose.model import load_model
-from voxcap.viewer.browser_scene import DEFAULT_PORT, BrowserScene
-from voxcap.viewer.motion_view import middle_m, play_motions
-from voxcap.viewer.take_view import TrackedTake, play_take, side_by_side
+from voxcap.viewer.playback import Playback
+from voxcap.viewer.server import DEFAULT_PORT, Handler, PageServer
+from voxcap.viewer.tracked_take import TrackedTake, side_by_side
 from voxcap.workflows.view import write_voxels
 
 
@@ -45,10 +45,14 @@ def run(args: argparse.Namespace) -> None:
     if not (motions := [motion for motion in people_from(args.source, args) if len(motion)]):
         raise VoxcapError(f"{args.source} has nobody in it. Check that it is the right file.")
     _check_frame(args, 1 + max(int(motion.frames.max()) for motion in motions))
-    scene = BrowserScene(rig, title=args.source.name, port=args.port, centre_m=middle_m(motions))
-    with scene, stop_request() as stopping:
-        log.info("The viewer is at %s. Ctrl-C stops it.", scene.url)
-        play_motions(scene, motions, args.frame, stopping)
+    _serve(Playback(motions=motions, rig=rig).routes(args.source.name, args.frame), args.port)
+
+
+def _serve(routes: dict[str, Handler], port: int) -> None:
+    with stop_request() as stopping, PageServer(routes, port=port) as server:
+        log.info("The viewer is at %s. Ctrl-C stops it.", server.url)
+        while not stopping.wait(0.2):  # on Windows, a wait with no end does not hear Ctrl-C
+            pass
 
 
 def _check_frame(args: argparse.Namespace, count: int) -> None:
@@ -61,8 +65,5 @@ def _view_take(args: argparse.Namespace, take: Take) -> None:
     if tracked is None:
         log.warning("%s is not calibrated, so only its depth is shown. Run `voxcap calibrate`.", args.source)
         take = open_take(args.source, rig=side_by_side(take.rig))
-    distance_m = 2.5 if tracked else 3.0 + 1.5 * len(take.rig.sensors)
-    scene = BrowserScene(take.rig, title=args.source.resolve().name, port=args.port, distance_m=distance_m)
-    with scene, stop_request() as stopping:
-        log.info("The viewer is at %s. Ctrl-C stops it.", scene.url)
-        play_take(scene, take, tracked, args.frame, stopping)
+    distance_m = 2.8 if tracked else 3.0 + 1.5 * len(take.rig.sensors)
+    _serve(Playback(take=take, tracked=tracked).routes(args.source.resolve().name, args.frame, distance_m), args.port)

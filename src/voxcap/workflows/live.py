@@ -27,8 +27,8 @@ from voxcap.pose.model import Model, load_model
 from voxcap.progress import Stages
 from voxcap.tracking.tracker import Tracker
 from voxcap.tracking.warm_up import warm_up
-from voxcap.viewer.browser_scene import BrowserScene
-from voxcap.viewer.live_view import LiveView
+from voxcap.viewer.live_feed import LiveFeed
+from voxcap.viewer.server import PageServer
 from voxcap.workflows.live_output import joints_file
 from voxcap.workflows.record import CAPTURING, DEFAULT_WAIT_S, Background, record_empty_room, start_recording
 
@@ -45,6 +45,7 @@ def track_live(
     record: StrPath | None = None,
     vmc: tuple[str, int] | None = None,
     viewer_port: int | None = None,
+    wait_for_page_s: float = 0.0,
     on_frame: Callable[[LiveFrame, Sequence[Skeleton]], None] | None = None,
     seconds: float = math.inf,
     wait_s: float = DEFAULT_WAIT_S,
@@ -63,6 +64,7 @@ def track_live(
         record: a new folder in which to record the take as well.
         vmc: the host and port of a program that takes the VMC protocol.
         viewer_port: serve the viewer's page there; 0 picks a free one.
+        wait_for_page_s: how long the start may wait for that page to be opened.
         on_frame: gets each frame and its people, on the tracking thread.
         source_length_s: how long the sources last, if they replay a take.
         rig_name: what messages call the rig, such as its file.
@@ -82,12 +84,14 @@ def track_live(
         bodies = [read_subject(path) for path in subjects]
         check_distinct(bodies)
         avatars = None if vmc is None else outputs.enter_context(VmcSender(*vmc))
+        view = None if viewer_port is None else _open_viewer(outputs, streams, report, viewer_port)
         log.info("Getting ready. The first run on a computer takes a minute or two.")
         warm_up(model)  # before anyone is asked to leave the area, or to walk in
         stop_if_cancelled()
         write = None if output is None else outputs.enter_context(joints_file(Path(output)))
         with ExitStack() as stack:
-            view = None if viewer_port is None else _open_viewer(stack, streams, report, viewer_port)
+            if view is not None:
+                _wait_for_page(view, wait_for_page_s)
             stack.enter_context(streams)
             if background is None:
                 background = record_empty_room(streams, wait_s)
@@ -101,7 +105,7 @@ def track_live(
                     correct_rig=correct_rig,
                 )
             stack.enter_context(tracker)
-            stack.enter_context(_few_pauses())
+            stack.enter_context(few_pauses())
             stages = stack.enter_context(Stages())
             stages.report(CAPTURING, 0, None)
             stack.callback(lambda: log.info("%s\n%s", streams.delivery.summary(), report.summary()))
@@ -123,7 +127,7 @@ def track_live(
                 report.add(frame)
                 stages.report(CAPTURING, report.tracked, None)
                 if view is not None:
-                    view.offer(skeletons, tracker)
+                    view.offer(frame, skeletons, tracker)
                 if recorder is not None and recorder.failure is not None and not warned:
                     log.warning("Recording has stopped, and tracking carries on. %s", recorder.failure)
                     warned = True
@@ -134,18 +138,28 @@ def track_live(
     return report
 
 
-def _open_viewer(stack: ExitStack, streams: SensorStreams, report: LiveReport, port: int) -> LiveView | None:
+def _open_viewer(stack: ExitStack, streams: SensorStreams, report: LiveReport, port: int) -> LiveFeed | None:
+    feed = LiveFeed(streams, report)
     try:
-        scene = BrowserScene(streams.rig, title="Live", port=port)
+        server = stack.enter_context(PageServer(feed.routes(), port=port))
     except VoxcapError as error:
         log.warning("There is no viewer: %s", error)
         return None
-    log.info("The viewer is at %s", scene.url)
-    return stack.enter_context(LiveView(stack.enter_context(scene), streams, report))
+    log.info("The viewer is at %s", server.url)
+    return feed
+
+
+def _wait_for_page(feed: LiveFeed, wait_s: float) -> None:
+    if wait_s and not feed.watched:
+        log.info("The replay starts when the viewer is opened, or in %g s. --no-viewer starts it at once.", wait_s)
+    end_s = time.monotonic() + wait_s
+    while not feed.watched and time.monotonic() < end_s:
+        stop_if_cancelled()
+        time.sleep(0.05)
 
 
 @contextmanager
-def _few_pauses() -> Iterator[None]:
+def few_pauses() -> Iterator[None]:
     """A full collection of all that start-up made takes several frames, and a turn at the GIL lasts 5 ms."""
     interval_s = sys.getswitchinterval()
     gc.freeze()

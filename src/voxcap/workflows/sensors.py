@@ -29,6 +29,7 @@ class SensorChoice:
         rig: a calibrated rig's file. Without one, every sensor is used, and gives pictures for calibration.
         names: only these of the rig's sensors.
         replay: a take to play in place of this computer's sensors.
+        loop: play it forwards and backwards for ever. A replay that is shared with nodes plays once.
         background: a take whose empty room to use.
         nodes: other computers, whose sensors are used too.
         key: the file of the key that they share.
@@ -37,6 +38,7 @@ class SensorChoice:
     rig: Path | None = None
     names: Sequence[str] | None = None
     replay: Path | None = None
+    loop: bool = False
     background: Path | None = None
     nodes: Sequence[Address] = ()
     key: Path | None = None
@@ -107,7 +109,7 @@ def _replay(
     """The take's sensors that no node offers, and then the nodes'. The empty room is that of the former."""
     if nodes is None or not any(node.serials for node in nodes.reached):
         take = open_take(folder, rig=rig, sensors=choice.names)
-        return replay_sources(take), take.background()
+        return replay_sources(take, loop=choice.loop), take.background()
     remote = sources_of(nodes.reached, None, choice.devices.sync, pictures=False)
     whole = open_take(folder, rig=rig, sensors=choice.names).rig if rig is None else rig
     places = {sensor.name: sensor for sensor in whole.sensors}

@@ -6,7 +6,7 @@ from voxcap.capture.takes.take import Take
 from voxcap.errors import VoxcapError, log
 from voxcap.files import replacing
 from voxcap.pose.model import Model
-from voxcap.viewer.take_view import TrackedTake
+from voxcap.viewer.tracked_take import TrackedTake
 from voxcap.viewer.voxel_cloud import ply_bytes
 
 

@@ -36,7 +36,7 @@ def diagnose(rig: Rig | None, options: DeviceOptions, trial_s: float, nodes: Nod
         yield Finding("ok", "k4a", f"{library_file(options.k4a_library)}, for {devices.k4a.model} sensors")
         devices.kinects, refusals = find_kinects(devices.k4a)
     yield (rs := _package("pyrealsense2", "RealSense sensors and files", load_pyrealsense2, "RealSense" in on_usb))
-    yield _package("viser", "the viewer", lambda: import_extra("viser", "viewer"))
+    yield _package("nicegui", "the studio and the viewer", lambda: import_extra("nicegui", "studio"))
     yield _package("open3d", "`voxcap calibrate person` and `refine`", _load_open3d)
 
     if devices.k4a is not None:

@@ -112,7 +112,7 @@ class SensorStreams:
         self._listeners += (listener,)
 
     def _forget(self, listener: Listener) -> None:
-        self._listeners = tuple(other for other in self._listeners if other is not listener)
+        self._listeners = tuple(other for other in self._listeners if other != listener)
 
     @contextmanager
     def recording(self, live: Listener, missed: Listener) -> Iterator[None]:
@@ -157,6 +157,17 @@ class SensorStreams:
         self.listen(grouper.add)
         self.begin()
         return grouper
+
+    @contextmanager
+    def borrowed_frames(self) -> Iterator[FrameGrouper]:
+        """As `frames`, for the length of the block."""
+        grouper = self.frames()
+        try:
+            yield grouper
+        finally:
+            self._forget(grouper.add)
+            with self._lock:
+                self._groupers.remove(grouper)
 
     def empty_room(self, timeout_s: float = 10.0) -> dict[str, list[np.ndarray]]:
         """The next 15 depth images from each sensor."""

@@ -1,0 +1,3 @@
+"""Voxcap Studio: a day's capture from the browser."""
+
+__all__: list[str] = []
