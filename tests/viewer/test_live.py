@@ -37,7 +37,7 @@ def test_standard_output_holds_joints_alone_while_a_take_is_recorded(voxcap, tmp
 
 
 def test_joints_go_to_a_file_and_a_missing_viewer_is_only_a_warning(voxcap, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "viser", None)
+    monkeypatch.setitem(sys.modules, "uvicorn", None)
     status, out, err = voxcap("live", "--replay", simulated_take(), "-o", tmp_path / "a.jsonl")
     assert (status, out) == (0, "") and 'pip install ".[viewer]"' in err
     assert_near_the_truth([frame[0] for frame in read_stream((tmp_path / "a.jsonl").read_text().splitlines())])

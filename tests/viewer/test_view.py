@@ -1,9 +1,14 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from motion.fitted_body import fitted
 from viewer.viewer_kit import FRAMES, simulated_take
 
+from voxcap.capture.live.report import LiveReport
 from voxcap.capture.takes.take import open_take
+from voxcap.errors import VoxcapError
 from voxcap.motion.frames import skeletons_by_frame
 from voxcap.motion.io import read_person
 from voxcap.motion.joints import HEAD, LEFT_WRIST
@@ -15,7 +20,9 @@ from voxcap.reports.colours import PART_COLOURS
 from voxcap.reports.picture import draw_body
 from voxcap.simulation.sensors import random_rig
 from voxcap.viewer.first_camera import first_camera_m
-from voxcap.viewer.take_view import TrackedTake
+from voxcap.viewer.live_feed import LiveFeed
+from voxcap.viewer.playback import Playback
+from voxcap.viewer.tracked_take import SteadyNumbers, TrackedTake
 from voxcap.viewer.voxel_cloud import ply_bytes
 
 
@@ -28,6 +35,32 @@ def test_a_frames_voxels_open_in_another_ply_reader(voxcap, tmp_path):
     assert (cloud.colors[:, :3] == PART_COLOURS[parts]).all()
     head_m = read_person(simulated_take() / "reference.csv").positions_m[2, HEAD]
     assert np.linalg.norm(np.median(cloud.vertices[parts == PARTS.index("head")], axis=0) - head_m) < 0.1
+
+
+def test_saving_the_voxels_of_nobody_is_refused():
+    nobody = SimpleNamespace(voxels=lambda index, dense: [])
+    with pytest.raises(VoxcapError, match="Nobody is in frame 3"):
+        Playback(take=open_take(simulated_take()), tracked=nobody).voxels_file("3")
+
+
+def two_people(first, second):
+    [skeleton] = next(skeletons_by_frame([fitted(1)[0]]))
+    return [replace(skeleton, person=first), replace(skeleton, person=second, positions_m=skeleton.positions_m + 1)]
+
+
+def test_people_keep_their_numbers_when_the_tracker_starts_afresh():
+    numbers = SteadyNumbers()
+    assert [each.person for each in numbers.renumbered(two_people(0, 1))] == [0, 1]
+    numbers.restart()
+    assert [each.person for each in numbers.renumbered(two_people(1, 0))] == [0, 1]
+
+
+def test_someone_who_is_lost_live_is_named_until_they_return():
+    feed = LiveFeed(SimpleNamespace(silent=frozenset()), LiveReport())
+    frame = SimpleNamespace(number=0, images=SimpleNamespace(time_s=0.0))
+    for present, lost in ((2, []), (1, ["Person 1"]), (2, [])):
+        feed.offer(frame, two_people(0, 1)[:present], None)
+        assert feed.newest()["lost"] == lost
 
 
 def test_an_empty_frame_is_still_a_ply_file():

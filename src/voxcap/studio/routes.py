@@ -58,6 +58,7 @@ class _Routes:
             "GET frame": self.frame,
             "GET file": self.file,
             "POST connect": lambda: self._station.connect(),
+            "POST check-equipment": self._station.check_equipment,
             "POST samples": self._studio.try_samples,
             "POST calibrate": self.calibrate,
             "POST empty-room": self._station.record_empty_room,

@@ -13,6 +13,7 @@ from typing import Any
 
 from voxcap.body.subject import read_subject
 from voxcap.calibration.board.pattern import Board
+from voxcap.capture.doctor.diagnosis import diagnose
 from voxcap.capture.rig_matching import is_calibrated
 from voxcap.errors import CancelledError, VoxcapError, import_extra
 from voxcap.monitor import Finding, Monitor, is_cancelled, monitored, stop_if_cancelled
@@ -21,11 +22,12 @@ from voxcap.studio.jobs import explained
 from voxcap.studio.records import TakeNotes, Verdict
 from voxcap.studio.rig_store import RigStore, moved_sensors
 from voxcap.workflows.live_session import LiveSession
-from voxcap.workflows.sensors import Background, SensorChoice, open_sensors
+from voxcap.workflows.sensors import Background, SensorChoice, open_sensors, reach_nodes
 
 LEAVE_S = 8.0
 CALIBRATION_S = {"person": 30.0, "board": 60.0}
 RESERVE_BYTES = 300_000_000  # a take ends with this much free, so that notes and joints can still be written
+_TRIAL_S = 3.0
 _POLL_S = 0.05
 _KEPT_WARNINGS = 5
 _CLOSING_S = 30.0
@@ -38,7 +40,7 @@ class Station:
         on_take: gets the id of each take as it ends.
 
     Attributes:
-        activity: "connecting", "leave", "room", "walk", "board", "solving", "recording", "saving" or None.
+        activity: "connecting", "checking", "leave", "room", "walk", "board", "solving", "recording", "saving" or None.
         error: why the last activity failed.
         person: the id of whoever is to be recorded.
     """
@@ -57,6 +59,7 @@ class Station:
         self._room: Background = {}
         self._verdict: Verdict | None = None
         self._warnings: deque[str] = deque(maxlen=_KEPT_WARNINGS)
+        self._equipment: list[dict[str, str]] = []
         self._since_s = 0.0
         self._until_s = math.inf
         self._open = ExitStack()
@@ -77,6 +80,20 @@ class Station:
             self._connect()
 
         self._begin("connecting", work)
+
+    def check_equipment(self) -> None:
+        """Stop the sensors, look them over as `voxcap doctor` does, and start them again."""
+
+        def work() -> None:
+            self._disconnect()
+            choice = self._own_choice
+            try:
+                nodes = reach_nodes(choice.nodes, choice.key)
+                self._equipment = [asdict(each) for each in diagnose(None, choice.devices, _TRIAL_S, nodes)]
+            finally:
+                self._connect()
+
+        self._begin("checking", work)
 
     def record_empty_room(self) -> None:
         session = self._connected()
@@ -129,6 +146,7 @@ class Station:
             "verdict": None if self._verdict is None else asdict(self._verdict),
             "remembers_rig": self.rigs.rig_file.exists(),
             "warnings": list(self._warnings),
+            "equipment": self._equipment,
             "sensors": [],
         }
         if (session := self.session) is None:

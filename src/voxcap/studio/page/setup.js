@@ -9,8 +9,10 @@ const STEPS = {
   walk: ["Walk about the middle", "Go in alone. Turn, and move your arms."],
   board: ["Carry the board round", "Hold it still for a moment wherever two sensors see it."],
   solving: ["Placing the sensors", "This can take a minute or two. You may leave the area."],
+  checking: ["Checking the equipment", "Libraries, cables and USB, and then all the sensors together."],
   connecting: ["Starting the sensors", "This takes a few seconds."],
 };
+const MARKS = { ok: "Fine", note: "Note", fault: "Fault" };
 const METHODS = [["person", "By walking about"], ["board", "With a printed board"]];
 
 /** The step that is under way, large enough to read from the capture area. Null if there is none. */
@@ -81,10 +83,17 @@ function calibration() {
   ];
 }
 
+function equipment() {
+  const { equipment, activity } = state.station;
+  const row = ({ state, subject, detail }) => h(".line", h(`strong.mark.${state}`, MARKS[state]), h("span.grow", `${subject}: ${detail}`));
+  return !activity && [h(".row.middle", button("Check the equipment", () => act("check-equipment"), "quiet")), equipment.length && h(".card", equipment.map(row))];
+}
+
 export function setupScreen() {
   const sensors = h(".sensors");
   const below = h(".stack");
   const warnings = h(".stack");
+  const checked = h(".stack");
   const card = ({ name }) => h(".card.sensor", h("img", { alt: `Depth from ${name}`, width: 320 }), h("div"));
 
   function update() {
@@ -104,8 +113,9 @@ export function setupScreen() {
     const shown = [verdict, is_calibrated, moved, error, activity, session, !session && state.jobs.map((job) => job.error)];
     refreshWithGuide(below, shown, session ? calibration : noSensors);
     below.style.order = below.querySelector(".guide") ? -1 : 0;
+    refresh(checked, [station.equipment, activity], equipment);
     refresh(warnings, station.warnings, () => station.warnings.map((text) => notice("doubt", text)));
   }
 
-  return { element: h(".sheet.stack", sensors, below, warnings), update };
+  return { element: h(".sheet.stack", sensors, below, warnings, checked), update };
 }

@@ -31,7 +31,11 @@ export async function act(name, fields) {
 export const go = (...parts) => (location.hash = parts.map(encodeURIComponent).join("/"));
 export const link = (text, ...parts) => h("a.button", { href: `#${parts.map(encodeURIComponent).join("/")}` }, text);
 export const button = (text, onclick, kind = "", more = {}) => h(`button.${kind}`, { onclick, ...more }, text);
-export const notice = (kind, text, ...buttons) => h(`.notice.${kind}`, h("span", text), buttons);
+// Messages are shared with the commands. Where the studio has a button for one, they name that.
+const inStudioWords = (text) =>
+  text.replace(/(r)un `voxcap doctor`/gi, (_, r) => `${r === "R" ? "P" : "p"}ress “Check the equipment” under Set up`)
+    .replace(/(r)un `voxcap calibrate`/gi, (_, r) => `${r === "R" ? "C" : "c"}alibrate under Set up`);
+export const notice = (kind, text, ...buttons) => h(`.notice.${kind}`, h("span", inStudioWords(text)), buttons);
 export const empty = (title, text, ...buttons) => h(".empty", h("h2", title), h("p", text), h(".row", buttons));
 
 export const UNFILED = "unfiled";
