@@ -10,18 +10,14 @@ import argparse
 import contextlib
 import logging
 import os
-import shutil
-import signal
-import subprocess
 import sys
-import tempfile
-import threading
 import time
 from collections import Counter
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from chromium import page_open
 
 from voxcap.capture.live.replay import replay_sources
 from voxcap.capture.source import SensorLostError, Source
@@ -90,42 +86,16 @@ class Run:
 
 @contextlib.contextmanager
 def browser_opening():
-    """Chromium draws in software when headless, so it runs at the lowest priority, as if on a graphics card."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        sys.exit("Chromium is not on PATH. Install it, or pass --no-viewer.")
-    scene_class, browsers = live.BrowserScene, []
+    """Opens the viewer as soon as it is served."""
+    with contextlib.ExitStack() as pages:
 
-    def open_in_browser(*arguments, **options):
-        stage = scene_class(*arguments, **options)
-        flags = "headless no-first-run disable-background-networking disable-component-update disable-sync disable-quic"
-        flags += " enable-unsafe-swiftshader window-size=640,480 remote-debugging-port=0"
-        flags += " no-sandbox" * (os.geteuid() == 0)
-        # Not `nice`, which Chromium undoes when it can.
-        command = [
-            "chrt",
-            "--idle",
-            "0",
-            chromium,
-            *(f"--{flag}" for flag in flags.split()),
-            f"--user-data-dir={profile}",
-        ]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        browsers.append(subprocess.Popen([*command, stage.url], process_group=0, **quiet))
-        connected = threading.Event()
-        stage.server.on_client_connect(lambda _: connected.set())
-        if not connected.wait(180):
-            sys.exit("Chromium did not connect to the viewer.")
-        return stage
+        class Opened(live.PageServer):
+            def __enter__(self):
+                pages.enter_context(page_open(self.url))
+                return super().__enter__()
 
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
-        try:
-            with mock.patch.object(live, "BrowserScene", open_in_browser):
-                yield
-        finally:
-            for browser in browsers:
-                os.killpg(browser.pid, signal.SIGKILL)
-                browser.wait()
+        with mock.patch.object(live, "PageServer", Opened):
+            yield
 
 
 def cpu_ticks():
@@ -150,6 +120,7 @@ def measure(folder, args):
             background=take.background(),
             model=args.model,
             viewer_port=None if args.no_viewer else 0,
+            wait_for_page_s=180,
             on_frame=lambda frame, skeletons: encode_frame(frame.images.time_s, frame.number, skeletons),
             seconds=run.seconds,
         )

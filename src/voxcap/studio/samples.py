@@ -15,6 +15,7 @@ from voxcap.studio.folder import StudioFolder
 from voxcap.studio.records import Person, TakeNotes
 
 SAMPLE_PERSON = "sample"
+_SEED = 4  # one body and one rig for all
 _ARMS_DOWN_DEG = 75.0  # below the level
 _REPETITION_S = 1.6
 
@@ -35,12 +36,12 @@ def _arm_raises(heights_deg: Sequence[float]) -> Scene:
     poses = np.tile(np.eye(3), (frames, len(armature.BONES), 1, 1))
     for side, sign in zip(armature.SIDES, (1, -1), strict=True):
         poses[:, armature.UPPER_ARM + side] = [armature.turn("y", sign * degrees) for degrees in below_deg]
-    return Scene(frames=frames, sensors=3, clips=[PoseClip(times_s, poses, np.zeros((frames, 3)))], seed=1)
+    return Scene(frames=frames, sensors=3, clips=[PoseClip(times_s, poses, np.zeros((frames, 3)))], seed=_SEED)
 
 
 def samples() -> list[Sample]:
     """The first is also what the simulated rig plays."""
-    walk = Scene(frames=110, sensors=3, activity="walk", seed=1)
+    walk = Scene(frames=78, sensors=3, activity="walk", seed=_SEED)  # a longer one would go round in a circle
     return [
         Sample("Walk", walk),
         Sample("Walk", replace(walk, activity="shuffle", frames=130), days_ago=28),

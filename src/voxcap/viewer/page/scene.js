@@ -7,7 +7,21 @@ const SENSOR_COLOUR = "#7d8899";
 const MISSING_COLOUR = "#ff4d4d";
 const SENSOR_SIZE_M = 0.14;
 const FREE_RANGE_M = 0.35; // someone may move this far before the camera follows
+const FLOOR_REACH_M = 5;
+const FLOOR_CELL_M = 0.5;
 const CLICK_PIXELS = 5;
+
+/** Made of short lines, since some graphics drivers drop a long one that passes behind the camera. */
+function floorGrid() {
+  const ends = [];
+  for (let a = -FLOOR_REACH_M; a <= FLOOR_REACH_M; a += FLOOR_CELL_M) {
+    for (let b = -FLOOR_REACH_M; b < FLOOR_REACH_M; b += FLOOR_CELL_M) {
+      ends.push(a, b, 0, a, b + FLOOR_CELL_M, 0, b, a, 0, b + FLOOR_CELL_M, a, 0);
+    }
+  }
+  const geometry = new THREE.BufferGeometry().setAttribute("position", new THREE.Float32BufferAttribute(ends, 3));
+  return new THREE.LineSegments(geometry, new THREE.LineBasicMaterial({ color: "#333c4a" }));
+}
 
 export class Scene {
   /** `stage` is from `stage_data`. Set `followed` to a person's number, `names` to labels, and `onPick` to hear clicks. */
@@ -41,14 +55,13 @@ export class Scene {
   }
 
   furnish() {
-    const floor = new THREE.GridHelper(40, 80, "#4a5362", "#2b323d").rotateX(Math.PI / 2);
-    floor.position.set(Math.round(this.stage.centre_m[0]), Math.round(this.stage.centre_m[1]), 0);
+    this.floor = floorGrid();
     const sky = new THREE.HemisphereLight("#ffffff", "#50505c", 1.5);
     sky.position.set(0, 0, 1);
     this.lamp = new THREE.DirectionalLight("#ffffff", 1.6);
     const cloud = (size) => new THREE.Points(undefined, new THREE.PointsMaterial({ size, vertexColors: true }));
     this.clouds = { depth: cloud(0.016), voxels: cloud(0.022) };
-    this.world.add(floor, sky, this.lamp, ...Object.values(this.clouds));
+    this.world.add(this.floor, sky, this.lamp, ...Object.values(this.clouds));
     this.sensors = this.stage.sensors.map((sensor) => {
       const [x, y] = sensor.half_view;
       const corners = [[x, y], [-x, y], [-x, -y], [x, -y]].map(([u, v]) =>
@@ -144,6 +157,7 @@ export class Scene {
   drawSoon() {
     this.pending ??= requestAnimationFrame(() => {
       this.pending = null;
+      this.floor.position.copy(this.controls.target).round().setZ(0);
       this.lamp.position.subVectors(this.camera.position, this.controls.target).z += 1;
       this.renderer?.render(this.world, this.camera);
       this.labels.render(this.world, this.camera);
