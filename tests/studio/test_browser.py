@@ -53,7 +53,7 @@ class Day:
         self.page.get_by_text(text).locator("visible=true").first.wait_for()
 
     def tick(self, *labels):
-        self.see(labels[-1])
+        self.page.get_by_role("checkbox", name=labels[-1]).wait_for()
         for row in self.page.locator("aside label.check").all():
             row.locator("input").set_checked(row.inner_text()[6:] in labels)
 
@@ -208,7 +208,8 @@ def test_results_are_made_opened_and_downloaded(day, tmp_path):
     day.see("1.09 m/s")
     with day.page.context.expect_page() as report:
         day.page.get_by_text("Open the report").click()
-    report.value.get_by_text(PATIENT).first.wait_for()
+    report.value.wait_for_load_state()
+    assert PATIENT in report.value.locator("body").inner_text()
     report.value.close()
     day.tick("Raise 1", "Raise 2", "Raise 3")
     day.page.get_by_label("Name of the exercise").fill("Arm raise")

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-import numpy as np
 import pytest
 from analysis.puppet import RAISE, perform, saved, without
 from capture.device_kit import wait_until
@@ -68,7 +67,7 @@ def test_a_take_plays_scrubs_and_saves_voxels(browser):
 
 def test_a_motion_files_name_stays_text_and_its_empty_stretch_is_empty(browser, tmp_path):
     name = "<b>a & b.csv"
-    positions_m = without(perform(RAISE), *JOINTS, frames=np.arange(20, 40))
+    positions_m = without(perform(RAISE), *JOINTS, frames=slice(20, 40))
     with page_of(browser, "view", saved(tmp_path / name, positions_m), "--frame", 3) as (page, _):
         page.get_by_text(name, exact=True).wait_for()
         page.get_by_text("0.100 s, frame 3").wait_for()

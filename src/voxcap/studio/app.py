@@ -60,12 +60,8 @@ class Studio:
             self.folder.takes.change(take, warnings=list(dict.fromkeys(warnings)))
 
         label = self.folder.takes[take].label
-        for job in self.tracking.listed():
-            if job.about == take and job.error is None:
-                return
-            if job.about == take:
-                self.tracking.dismiss(job.number)
-        if not self._is_closing:
+        is_queued = any(job.about == take and job.error is None for job in self.tracking.listed())
+        if not is_queued and not self._is_closing:
             self.tracking.add(f"Tracking “{label}”", work, about=take)
 
     def store_body(self, take: str) -> None:

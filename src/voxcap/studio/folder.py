@@ -21,7 +21,7 @@ def now() -> str:
 
 def new_id() -> str:
     """Sorts by time, and says nothing of who it is."""
-    return f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+    return f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(4)}"
 
 
 class Collection(Generic[Kind]):

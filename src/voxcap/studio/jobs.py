@@ -62,6 +62,10 @@ class Jobs:
         return list(self._listed.copy().values())
 
     def add(self, title: str, work: Callable[[Job], object], about: str | None = None) -> Job:
+        """A failure of the same job is forgotten, as this is another try."""
+        for earlier in self.listed():
+            if earlier.error is not None and (earlier.title, earlier.about) == (title, about):
+                self.dismiss(earlier.number)
         job = Job(title, work, about)
         self._listed[job.number] = job
         self._waiting.put(job)

@@ -137,7 +137,7 @@ class ResultMaker:
         draft.folder.mkdir(parents=True)
 
         def short(message: str) -> str:
-            return message.replace(str(draft.folder / "_")[:-1], "")
+            return message.replace(str(draft.folder / "_")[:-1], "").replace(".jsonl", "")
 
         try:
             yield draft

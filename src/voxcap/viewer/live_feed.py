@@ -57,9 +57,13 @@ class LiveFeed:
 
     def routes(self) -> dict[str, Handler]:
         """For the viewer's own page."""
+
+        def live(meshes: str = "", voxels: str = "") -> dict[str, Any]:
+            return self.newest(meshes, voxels)
+
         return {
             "GET about": lambda: {"title": "Live", "live": True, "stage": stage_data(self._streams.rig)},
-            "GET live": lambda meshes="", voxels="": self.newest(meshes, voxels),
+            "GET live": live,
         }
 
     def newest(self, meshes: str = "", voxels: str = "", names: Mapping[str, str] | None = None) -> dict[str, Any]:

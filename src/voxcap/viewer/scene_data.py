@@ -85,7 +85,7 @@ def depth_data(rig: Rig, depth: Mapping[str, np.ndarray]) -> dict[str, str]:
     sensors = rig.sensors
     stride = max(1, round(np.sqrt(sum(sensor.width * sensor.height for sensor in sensors) / _DEPTH_POINTS)))
     clouds_m = [s.unproject(depth[s.name], stride) if s.name in depth else np.empty((0, 3)) for s in sensors]
-    hues = np.array([[(180 * index // len(sensors), 90, 170) for index in range(len(sensors))]], np.uint8)
+    hues = np.array([[(180 * index // len(sensors), 110, 95) for index in range(len(sensors))]], np.uint8)
     colours = np.repeat(cv2.cvtColor(hues, cv2.COLOR_HSV2RGB)[0], [len(cloud) for cloud in clouds_m], axis=0)
     return cloud_data(np.concatenate(clouds_m), colours)
 

@@ -84,7 +84,7 @@ export function reviewScreen(id) {
     const person = people().find((each) => each.id === take.person);
     return [
       select("Take", options, id, (other) => go("review", other)),
-      h("label", `${personLabel(take.person)}, ${day(take.recorded)}`, h("input", { value: take.label, ariaLabel: "Name of the take", onchange: (event) => edit({ label: event.target.value }) })),
+      h("label", "Name of the take", h("input", { value: take.label, onchange: (event) => edit({ label: event.target.value }) })),
       checkbox("Show depth", Boolean(depth), (on) => {
         depth = on ? "1" : "";
         player.redraw();

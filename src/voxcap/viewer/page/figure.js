@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 
 export const SIDE_COLOURS = { left: "#ff9a3c", right: "#4db2ff" };
 const MESH_KEPT_MS = 3000; // a tracker goes on learning the body's shape
-const BONE_RADIUS_M = 0.012;
+const BONE_RADIUS_M = 0.015;
 const LABEL_ABOVE_M = 0.28;
 const UP = new THREE.Vector3(0, 1, 0);
 
@@ -25,7 +25,7 @@ export class Figure extends THREE.Group {
       const color = SIDE_COLOURS[name.split("_")[0]] ?? "#f0f0f0";
       return new THREE.Mesh(rod, new THREE.MeshBasicMaterial({ color }));
     });
-    const skin = new THREE.MeshLambertMaterial({ color: person.colour, transparent: true, opacity: 0.8 });
+    const skin = new THREE.MeshLambertMaterial({ color: person.colour, transparent: true, opacity: 0.68 });
     this.body = new THREE.Mesh(new THREE.BufferGeometry(), skin);
     this.body.frustumCulled = false;
     this.label = new CSS2DObject(h(".tag", { onpointerdown: () => onPick(this.person) }));
