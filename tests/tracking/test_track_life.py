@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scenes import errors_m, nearest, shots, simulated
 
-from voxcap import Rig, Tracker, VoxcapError, open_take, track_take
+from voxcap import Tracker, VoxcapError, open_take, track_take
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import bone_lengths
 from voxcap.tracking.detect import search
@@ -215,16 +215,3 @@ def test_the_office_and_a_single_sensor_clip_each_show_one_real_person(data):
         pelvis_m = [skeletons[0].positions_m[j.PELVIS] for skeletons in results if skeletons]
         within += [np.linalg.norm(after - before) < 0.15 for before, after in pairwise(pelvis_m)]
     assert all(within)
-
-
-def test_someone_who_fills_a_sensors_image_as_they_pass_is_not_taken_for_a_knock(caplog):
-    rig = simulated(**ONE).rig
-    close = np.array([[1.0, 0, 0, 0], [0, 0, 1, -0.8], [0, -1, 0, 1.2], [0, 0, 0, 1]])
-    rig = Rig((*rig.sensors, replace(rig.sensors[0], name="close", world_from_sensor=close)))
-    scene = {"frames": 8, "activity": "walk", "build": "heavy", "sensors": rig, "seed": 3}
-    with Tracker(simulated(**scene).rig, background=simulated(**scene).background) as tracker:
-        for frames, (truth,) in shots(**scene):
-            depth = {name: image * (image < 3000) if name == "close" else image for name, image in frames.depth.items()}
-            (found,) = tracker.update(replace(frames, depth=depth))
-            assert np.median(errors_m(found, truth)) < 0.05
-    assert "knocked" not in caplog.text

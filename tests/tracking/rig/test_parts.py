@@ -78,6 +78,20 @@ def test_someone_close_to_a_sensor_is_no_knock():
     assert detector.movement(blocked, 0.0) is None
 
 
+@pytest.mark.parametrize("is_tracked", [False, True])
+def test_someone_who_is_all_that_a_sensor_sees_moves_as_a_room_would_unless_they_are_tracked(is_tracked):
+    rays = np.dstack([SENSOR.rays, np.ones((SENSOR.height, SENSOR.width))])
+    detector = KnockDetector(SENSOR, [])
+    people_m = []
+    for frame, centre_m in enumerate(np.array([[0, 0, 0.8], [0.03, 0, 0.74]])):
+        along = rays @ centre_m / (rays**2).sum(axis=2)
+        inside = along**2 - (centre_m @ centre_m - 0.35**2) / (rays**2).sum(axis=2)
+        ball = np.where(inside > 0, 1000 * (along - np.sqrt(abs(inside))), 0).astype(np.uint16)
+        movement = detector.movement(ball, frame / 30, None, people_m)
+        people_m = [np.tile(transform(SENSOR.world_from_sensor, centre_m), (20, 1))] * is_tracked
+    assert (movement is None) == is_tracked
+
+
 def test_a_reflection_needs_every_sensor_on_one_side_and_the_same_body():
     real_m = standard_body().skinned_mesh.joints_m + np.random.default_rng(0).normal([0, 0, 1], 0.05, (20, 3))
 
