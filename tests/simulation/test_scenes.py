@@ -1,3 +1,5 @@
+from itertools import groupby
+
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
@@ -25,7 +27,14 @@ def script_of(name, seconds=2, seed=0):
     return activity.start(figures, seconds, rng)
 
 
-@pytest.mark.parametrize("name", ACTIVITIES)
+def test_visitors_cross_one_at_a_time_and_come_back():
+    script = script_of("visitors")
+    in_room = [[person.pelvis_m[2] > 0 for person in script(time_s).people] for time_s in np.arange(0.1, 45, 1.5)]
+    assert (np.sum(in_room, axis=1) == 1).all()
+    assert [person for person, _ in groupby(np.argmax(in_room, axis=1))][:4] == [0, 1, 2, 0]
+
+
+@pytest.mark.parametrize("name", [name for name in ACTIVITIES if name != "visitors"])
 def test_every_activity_is_smooth_above_the_floor_and_in_touch(name):
     script = script_of(name)
     moments = [script(time_s) for time_s in np.arange(-1, 1, 1 / 15)]

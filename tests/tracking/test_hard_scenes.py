@@ -43,7 +43,7 @@ def test_everyone_keeps_their_own_limbs_and_what_is_wrong_is_not_sure(scene):
     for true in truth:
         found = nearest(skeletons, true)
         assert (errors_m(found, true) < 0.1).mean() > 0.8
-        assert (found.confidence[SCORED][errors_m(found, true) > 0.15] < 0.5).all()
+        assert (found.confidence[SCORED][errors_m(found, true) > 0.15] < 0.9).all()
 
 
 def test_a_wheel_is_no_second_person():

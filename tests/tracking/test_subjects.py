@@ -73,7 +73,7 @@ def test_a_live_tracker_names_a_subject_once_it_has_seen_their_body(folder, stor
 
 def test_someone_else_is_not_given_the_subject(folder, stored, voxcap):
     status, _, messages = voxcap("track", folder / "stranger", "--subject", stored, "-o", folder / "b.jsonl")
-    assert status == 0 and "has the body of the subject p017" in messages
+    assert status == 0 and "has the body of p017" in messages
     assert read_motion(folder / "b.jsonl")[0].name is None
 
 

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="FILE", help="a motion file (default: JSON lines on standard output)"
     )
     parser.add_argument("--record", type=Path, metavar="TAKE", help="also record a take in this new folder")
+    parser.add_argument("--travel-in-root", action="store_true", help="with --vmc: for avatars that ignore the hips")
     parser.add_argument(
         "--vmc",
         type=_host_and_port,
@@ -69,6 +70,7 @@ def run(args: argparse.Namespace) -> None:
             output=args.output,
             record=args.record,
             vmc=args.vmc,
+            travel_in_root=args.travel_in_root,
             viewer_port=None if args.no_viewer else args.port,
             wait_for_page_s=_WAIT_FOR_PAGE_S if is_watched_replay else 0.0,
             on_frame=_print_frame if args.output is None else None,

@@ -30,6 +30,7 @@ _NEARBY_M = 0.5  # a lost person is expected this near, and further by `_WALKING
 _WALKING_M_S = 1.5
 _VERDICT_MEMORY_S = 0.5
 _SURE = 0.9  # a mean confidence below which someone is searched for afresh
+_COLLAPSE = 0.3  # and a fall of it in one frame after which that is done at once
 _SEARCH_WAITS_S = (0.3, 5.0)
 
 
@@ -128,7 +129,10 @@ class Track:
         for name, value in features.items():  # checks are few, so each counts for as much as all before it
             self.features[name] = (self.features[name] + value) / 2
         self._judge()
+        before = self.last.confidence.mean()
         self._measure(overturns_s)
+        if self.last.confidence.mean() < before - _COLLAPSE:
+            self._searches.reset()
         if self._learning.is_due(self.leader):
             self.tight_m += (self.leader.fit.tightness_m - self.tight_m) / 2
             self._learning.learn(self._rivals)

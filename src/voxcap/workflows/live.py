@@ -44,6 +44,7 @@ def track_live(
     output: StrPath | None = None,
     record: StrPath | None = None,
     vmc: tuple[str, int] | None = None,
+    travel_in_root: bool = False,
     viewer_port: int | None = None,
     wait_for_page_s: float = 0.0,
     on_frame: Callable[[LiveFrame, Sequence[Skeleton]], None] | None = None,
@@ -63,6 +64,7 @@ def track_live(
         output: a motion file to write.
         record: a new folder in which to record the take as well.
         vmc: the host and port of a program that takes the VMC protocol.
+        travel_in_root: as for `VmcSender`.
         viewer_port: serve the viewer's page there; 0 picks a free one.
         wait_for_page_s: how long the start may wait for that page to be opened.
         on_frame: gets each frame and its people, on the tracking thread.
@@ -83,7 +85,7 @@ def track_live(
         model = model if isinstance(model, Model) else load_model(model)
         bodies = [read_subject(path) for path in subjects]
         check_distinct(bodies)
-        avatars = None if vmc is None else outputs.enter_context(VmcSender(*vmc))
+        avatars = None if vmc is None else outputs.enter_context(VmcSender(*vmc, travel_in_root=travel_in_root))
         view = None if viewer_port is None else _open_viewer(outputs, streams, report, viewer_port)
         log.info("Getting ready. The first run on a computer takes a minute or two.")
         warm_up(model)  # before anyone is asked to leave the area, or to walk in

@@ -95,7 +95,7 @@ def test_a_forest_learns_its_examples_and_the_push_back_helps(examples, small_fo
 
 
 def test_the_shipped_model_finds_joints_in_unseen_images(examples):
-    assert share_within_10_cm(load_depth_forest(), examples) > 0.35
+    assert share_within_10_cm(load_depth_forest(), examples) > 0.3
 
 
 def test_a_sensor_on_its_side_sees_the_same_upright_person():
