@@ -44,10 +44,11 @@ def skeletons_by_frame(motions: Sequence[Motion]) -> Iterator[list[Skeleton]]:
         for row, (time_s, frame) in enumerate(zip(motion.times_s.tolist(), motion.frames.tolist(), strict=True))
     )
     for _, together in groupby(rows, key=lambda entry: entry[:2]):
-        yield [_skeleton(motions[index], row) for _, _, index, row in together]
+        yield [skeleton_at(motions[index], row) for _, _, index, row in together]
 
 
-def _skeleton(motion: Motion, row: int) -> Skeleton:
+def skeleton_at(motion: Motion, row: int) -> Skeleton:
+    """The skeleton in one row of a motion."""
     return Skeleton(
         person=motion.person,
         frame=int(motion.frames[row]),

@@ -9,6 +9,7 @@ import numpy as np
 from voxcap.calibration.rig import Rig
 from voxcap.capture.takes.take import Take
 from voxcap.errors import VoxcapError
+from voxcap.motion.frames import skeleton_at
 from voxcap.motion.skeleton import Motion, Skeleton
 from voxcap.viewer.scene_data import cloud_data, depth_data, numbers, people_data, stage_data
 from voxcap.viewer.server import Handler, Reply, whole_number
@@ -100,16 +101,7 @@ class Playback:
         row = int(np.searchsorted(keys, wanted - _SAME_TIME_S))
         if row == len(motion) or keys[row] > wanted + _SAME_TIME_S:
             return None
-        return Skeleton(
-            person=motion.person,
-            frame=int(motion.frames[row]),
-            time_s=float(motion.times_s[row]),
-            positions_m=motion.positions_m[row],
-            confidence=motion.confidence[row],
-            world_from_bone=None if motion.world_from_bone is None else motion.world_from_bone[row],
-            mesh=motion.mesh,
-            name=motion.name,
-        )
+        return skeleton_at(motion, row)
 
 
 def _timeline(motions: Sequence[Motion]) -> tuple[np.ndarray, np.ndarray]:
