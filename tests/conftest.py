@@ -1,12 +1,10 @@
+import math
 import os
 import signal
 from pathlib import Path
+from unittest import mock
 
 import pytest
-
-# Numba's cache is not safe for two writers, so each parallel worker has its own. This comes before Numba is imported.
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / f"numba-{worker}")
 
 from voxcap.cli.main import main
 
@@ -15,6 +13,13 @@ from voxcap.cli.main import main
 def ctrl_c_interrupts():
     """A shell starts a background job with Ctrl-C ignored, and some tests press it."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_first_run():
+    """Kernels are compiled as they are called, so that no test's progress or messages depend on the cache."""
+    with mock.patch("voxcap.tracking.first_run._WORTH_PROCESSES", math.inf):
+        yield
 
 
 @pytest.fixture(scope="session")

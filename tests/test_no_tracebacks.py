@@ -14,8 +14,8 @@ from voxcap.errors import VoxcapError
 from voxcap.motion.writing import WRITABLE, write_motion
 
 
-@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
-def test_an_emptied_cache_file_is_compiled_again_and_mended(tmp_path, monkeypatch, damaged):
+@pytest.mark.parametrize("kept_bytes", [0, 1000])
+def test_a_cache_file_that_was_cut_short_is_compiled_again_and_mended(tmp_path, monkeypatch, kept_bytes):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     script = tmp_path / "doubling.py"
     script.write_text("from voxcap.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
@@ -28,8 +28,8 @@ def test_an_emptied_cache_file_is_compiled_again_and_mended(tmp_path, monkeypatc
         return sum(double.stats.cache_hits.values())
 
     assert cache_hits() == 0
-    [path] = tmp_path.rglob(damaged)
-    path.write_bytes(b"")
+    [path] = tmp_path.rglob("*.nbc")
+    path.write_bytes(path.read_bytes()[:kept_bytes])
     assert [cache_hits(), cache_hits()] == [0, 1]
 
 

@@ -3,12 +3,16 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
+from numba.core.types import unliteral
+
+from voxcap.kernel_cache import KernelCache, digest, source_digest
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -16,31 +20,67 @@ Result = TypeVar("Result")
 # Fast arithmetic, short of assuming that NaN and infinity never occur: NaN marks a missing joint.
 _FAST_MATH = {"nsz", "arcp", "contract", "reassoc"}
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 
 
-class _ForgivingCache(FunctionCache):
-    """Numba's cache, but a file that a power cut or a full disk has damaged costs only compiling again."""
+class Kernel(CPUDispatcher):
+    """A compiled function. Other kernels call a twin of it that Python cannot call, which compiles much sooner."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # a damaged file can fail in any way
-            with suppress(OSError):
-                self.flush()
-            return None
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function, targetoptions=dict(_OPTIONS))
+        self._cache = KernelCache(function, self.version)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+    def __reduce__(self) -> str:
+        """Workers are sent its name, as for a plain function."""
+        return self.py_func.__name__
+
+    @property
+    def name(self) -> str:
+        return f"{self.py_func.__module__}.{self.py_func.__name__}"
+
+    @property
+    def cache_folder(self) -> Path | None:
+        return self._cache.folder
+
+    @cached_property
+    def with_callees(self) -> frozenset["Kernel"]:
+        """This kernel and all that are compiled into it."""
+        known = self.py_func.__globals__
+        names = self.py_func.__code__.co_names
+        modules = [known, *(vars(known[name]) for name in names if isinstance(known.get(name), ModuleType))]
+        named = (module.get(name) for module in modules for name in names)
+        callees = (each.with_callees for each in named if isinstance(each, Kernel) and each is not self)
+        return frozenset({self}).union(*callees)
+
+    def version(self) -> str:
+        """A digest of the source that it is compiled from."""
+        return digest(sorted({source_digest(each.py_func) for each in self.with_callees}), sorted(_FAST_MATH))
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would compile it once more for each constant that it is given.
+        plain = {name: unliteral(each) for name, each in dict(kws).items()}
+        return self._twin.get_call_template(tuple(map(unliteral, args)), plain)
+
+    def get_overload(self, sig: Any) -> Any:
+        return self._twin.get_overload(sig)
+
+    @cached_property
+    def _twin(self) -> Any:
+        return CPUDispatcher(self.py_func, targetoptions=_OPTIONS | {"no_cpython_wrapper": True})
+
+    def _compilation_chain_init_hook(self) -> None:
+        """Kernels use no extensions of Numba, so the installed packages are not searched for any."""
+
+
+KERNELS: list[Kernel] = []  # of the modules that have been imported
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile with Numba, cached between runs and free of the GIL, so that plain threads run it in parallel."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
-    compiled = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # nowhere to write the cache
-        compiled._cache = _ForgivingCache(function)
-    return compiled
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    KERNELS.append(Kernel(function))
+    return KERNELS[-1]
 
 
 def thread_count() -> int:

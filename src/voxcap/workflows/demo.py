@@ -15,6 +15,7 @@ from voxcap.progress import progress
 from voxcap.reports.picture import draw_body, draw_voxels, write_picture
 from voxcap.reports.score_report import write_report
 from voxcap.simulation.takes import Scene, SimulatedTake
+from voxcap.tracking.first_run import compile_kernels
 from voxcap.tracking.tracker import Tracker
 
 _SCENE = Scene(frames=110, sensors=4, postures=("reaching", "one leg", "squatting"), seed=3)
@@ -35,7 +36,8 @@ def run_demo(folder: Path, *, monitor: Monitor | None = None) -> Demo:
     truth = []
     panels = []
     with monitored(monitor), ExitStack() as stack:
-        log.info("Tracking a simulated person seen by four sensors. The first run also compiles, for a minute or two.")
+        compile_kernels()
+        log.info("Tracking a simulated person seen by four sensors.")
         take = SimulatedTake(_SCENE)
         tracker = stack.enter_context(Tracker(take.rig, background=take.background))
         for frames, [true] in progress(take, "tracking", _SCENE.frames):

@@ -87,7 +87,7 @@ def track_live(
         check_distinct(bodies)
         avatars = None if vmc is None else outputs.enter_context(VmcSender(*vmc, travel_in_root=travel_in_root))
         view = None if viewer_port is None else _open_viewer(outputs, streams, report, viewer_port)
-        log.info("Getting ready. The first run on a computer takes a minute or two.")
+        log.info("Getting ready.")
         warm_up(model)  # before anyone is asked to leave the area, or to walk in
         stop_if_cancelled()
         write = None if output is None else outputs.enter_context(joints_file(Path(output)))

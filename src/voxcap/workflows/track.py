@@ -15,9 +15,10 @@ from voxcap.errors import log
 from voxcap.files import StrPath
 from voxcap.monitor import Monitor, deferred_interrupts, monitored, stop_if_cancelled
 from voxcap.motion.skeleton import Skeleton
-from voxcap.motion.writing import skeleton_writer
+from voxcap.motion.writing import check_writable, skeleton_writer
 from voxcap.pose.model import Model, load_model
 from voxcap.progress import Stages
+from voxcap.tracking.first_run import compile_kernels
 from voxcap.tracking.tracker import track_take
 
 
@@ -85,6 +86,8 @@ def track_to_files(
 
     with monitored(monitor):
         opened = options.open(take)
+        check_writable(paths[0] if paths else None)
+        compile_kernels()
         model = load_model(options.model)
         with skeleton_writer(paths[0] if paths else None, also=paths[1:], whole_only=whole_only) as writer:
             track_each_frame(opened, model, options, add)
