@@ -1,19 +1,27 @@
 """The container for models, libraries and galleries: a versioned zip of plain arrays, never a pickle."""
 
+import copy
 import io
 import json
 import math
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import IO, Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 
 from voxcap.errors import VoxcapError
 from voxcap.files import StrPath, check_readable, replacing
 
 _HEADER = "header.json"
+_UNPACKING_THREADS = 2
+_DAMAGE: tuple[Any, ...] = (
+    *(zipfile.BadZipFile, zlib.error, isal_zlib.error),
+    *(OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError),
+)
 
 
 def write_archive(
@@ -58,23 +66,36 @@ def read_archive(
                     f"{path} is a {kind} of format version {header['version']}, and this Voxcap reads up to "
                     f"version {newest_version}. Upgrade Voxcap."
                 )
-            arrays = {}
-            for info in archive.infolist():
-                if info.filename.endswith(".npy") and not header_only:
-                    with archive.open(info) as member:
-                        arrays[info.filename.removesuffix(".npy")] = _read_array(member, info.file_size)
-            return header, arrays
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
+            members = [] if header_only else [info for info in archive.infolist() if info.filename.endswith(".npy")]
+            with ThreadPoolExecutor(_UNPACKING_THREADS, thread_name_prefix="voxcap-unpack") as threads:
+                unpacking = [threads.submit(_unpacked_array, _packed(archive, info), info) for info in members]
+            names = (info.filename.removesuffix(".npy") for info in members)
+            return header, {name: array.result() for name, array in zip(names, unpacking, strict=True)}
+    except _DAMAGE as error:
         raise VoxcapError(
             f"{path} is damaged or is not a Voxcap {kind} ({error}). Restore it from a copy, or make it again."
         ) from error
 
 
-def _read_array(member: IO[bytes], member_bytes: int) -> np.ndarray:
-    # NumPy allocates what the header claims before it reads, so the claim is checked first.
+def _packed(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes:
+    """One member, still deflated if it is stored so."""
+    if info.compress_type != zipfile.ZIP_DEFLATED:
+        return archive.read(info)
+    packed = copy.copy(info)
+    packed.compress_type = zipfile.ZIP_STORED
+    packed.file_size = info.compress_size
+    del packed.CRC  # which is of the unpacked bytes
+    return archive.read(packed)
+
+
+def _unpacked_array(content: bytes, info: zipfile.ZipInfo) -> np.ndarray:
+    if info.compress_type == zipfile.ZIP_DEFLATED:  # ISA-L takes half of zlib's time
+        content = isal_zlib.decompressobj(-zlib.MAX_WBITS).decompress(content, info.file_size + 1)
+        if len(content) != info.file_size or isal_zlib.crc32(content) != info.CRC:
+            raise zipfile.BadZipFile(f"{info.filename} does not match its checksum")
+    member = io.BytesIO(content)
     np.lib.format.read_magic(member)
-    shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-    if math.prod(shape) * dtype.itemsize != member_bytes - member.tell():
+    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(member)
+    if dtype.hasobject or math.prod(shape) * dtype.itemsize != len(content) - member.tell():
         raise ValueError("an array's size does not match its header")
-    member.seek(0)
-    return np.lib.format.read_array(member, allow_pickle=False)
+    return np.ndarray(shape, dtype, content, member.tell(), order="F" if is_fortran else "C").copy(order="K")

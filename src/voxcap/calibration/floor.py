@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from voxcap.calibration.poses import make_pose, transform
+from voxcap.calibration.poses import from_rotation_vector, make_pose, transform
+from voxcap.motion.rotations import swung
 
 _MAX_PLANES = 6
 _THICKNESS_M = 0.025
@@ -93,7 +93,7 @@ def guess_up(world_from_sensors: np.ndarray) -> np.ndarray:
 
 def level_from_world(floor: Plane, pivot_m: np.ndarray) -> np.ndarray:
     """The least motion that puts the floor at z = 0; the spot under `pivot_m` keeps its x and y."""
-    turn = Rotation.align_vectors([[0, 0, 1.0]], [floor.normal])[0].as_matrix()
+    turn = swung(np.eye(3), floor.normal, np.array([0, 0, 1.0]))
     spot = pivot_m - floor.heights_m(pivot_m) * floor.normal
     return make_pose(turn, np.array([spot[0], spot[1], 0]) - turn @ spot)
 
@@ -103,5 +103,5 @@ def stand_on_floor(world_from_sensors: np.ndarray, floor: Plane, middle_m: np.nd
     level = level_from_world(floor, middle_m)
     level[:2, 3] -= transform(level, middle_m)[:2]
     x, y, _ = transform(level, world_from_sensors[0, :3, 3])
-    turn = Rotation.from_rotvec([0, 0, -np.pi / 2 - np.arctan2(y, x)]).as_matrix()
+    turn = from_rotation_vector(np.array([0, 0, -np.pi / 2 - np.arctan2(y, x)]))
     return make_pose(turn, np.zeros(3)) @ level @ world_from_sensors

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from voxcap.calibration.rig import Rig
@@ -12,6 +13,15 @@ def make_pose(rotation: np.ndarray, translation_m: np.ndarray) -> np.ndarray:
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = rotation, np.ravel(translation_m)
     return pose
+
+
+def from_rotation_vector(vector_rad: np.ndarray) -> np.ndarray:
+    """(3, 3) for a turn about this (3,) vector, by its length."""
+    return cv2.Rodrigues(np.array(vector_rad, float))[0]
+
+
+def to_rotation_vector(rotation: np.ndarray) -> np.ndarray:
+    return cv2.Rodrigues(np.array(rotation, float))[0].ravel()
 
 
 def invert(pose: np.ndarray) -> np.ndarray:

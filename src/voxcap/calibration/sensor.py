@@ -100,18 +100,24 @@ def _pixels_of(lens: np.ndarray, points_sensor_m: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _undistort_pixels(lens: np.ndarray, rays: np.ndarray) -> None:
-    """Newton's method; OpenCV's fixed-point iteration is centimetres off at the edge of a wide lens."""
+def _undistort_pixels(lens: np.ndarray, rays: np.ndarray) -> float:
+    """Fill in `rays`, and return the largest squared radius among them.
+
+    By Newton's method; OpenCV's fixed-point iteration is centimetres off at the edge of a wide lens.
+    """
     step = 1e-6
+    widest = 0.0
     for v in range(rays.shape[0]):
         for u in range(rays.shape[1]):
             goal_x, goal_y = (u - lens[2]) / lens[0], (v - lens[3]) / lens[1]
             x, y = goal_x, goal_y
+            rays[v, u, 0] = rays[v, u, 1] = np.nan
             for _ in range(20):
                 bent_x, bent_y = _distort(lens, x, y)
                 miss_x, miss_y = goal_x - bent_x, goal_y - bent_y
                 if abs(miss_x) + abs(miss_y) < 1e-6:
                     rays[v, u, 0], rays[v, u, 1] = x, y
+                    widest = max(widest, x * x + y * y)
                     break
                 a, c = _distort(lens, x + step, y)
                 b, d = _distort(lens, x, y + step)
@@ -120,11 +126,12 @@ def _undistort_pixels(lens: np.ndarray, rays: np.ndarray) -> None:
                 if not determinant > 1e-3:
                     break
                 x, y = x + (d * miss_x - b * miss_y) / determinant, y + (a * miss_y - c * miss_x) / determinant
+    return widest
 
 
 @lru_cache(maxsize=40)
 def _rays(width: int, height: int, pinhole_and_distortion: tuple[float, ...]) -> tuple[np.ndarray, float]:
-    rays = np.full((height, width, 2), np.nan, np.float32)
-    _undistort_pixels(np.array(pinhole_and_distortion), rays)
+    rays = np.empty((height, width, 2), np.float32)
+    widest = _undistort_pixels(np.array(pinhole_and_distortion), rays)
     rays.flags.writeable = False
-    return rays, 1.1 * float(np.nan_to_num(rays[..., 0] ** 2 + rays[..., 1] ** 2).max())
+    return rays, 1.1 * widest

@@ -1,6 +1,7 @@
 """The `voxcap` command. Each subcommand is a module here with `add_arguments(parser)` and `run(args)`."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -62,10 +63,22 @@ def _sigterm_as_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Imports make many objects and little garbage, so looking for it then is a tenth of a second lost."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _sigterm_as_ctrl_c():
-            return _run(with_released_flags(expanded(sys.argv[1:] if argv is None else argv)))
+            return _run(with_released_flags(expanded(sys.argv[1:] if argv is None else argv)), argv is None)
     except BaseException as error:
         if not _is_interrupt(error):
             raise
@@ -80,15 +93,18 @@ def _is_interrupt(error: BaseException | None) -> bool:
     return error is not None
 
 
-def _run(argv: Sequence[str]) -> int:
+def _run(argv: Sequence[str], owns_process: bool) -> int:
     parser = argparse.ArgumentParser(prog="voxcap", description="Markerless motion capture from depth sensors.")
     parser.add_argument("--version", action="version", version=f"voxcap {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if argv[:1] == [name]:  # only the command in use is imported, which keeps start-up short
-            with deferred_interrupts() as interrupted:  # some libraries crash if cut short as they load
+            # Some libraries crash if cut short as they load.
+            with deferred_interrupts() as interrupted, _no_collections():
                 module = importlib.import_module(f"voxcap.cli.{'import_' if name == 'import' else name}")
+                if owns_process:  # later collections, such as the one at exit, then pass over the modules
+                    gc.freeze()
             if interrupted.is_set():
                 raise KeyboardInterrupt
             module.add_arguments(subparser)

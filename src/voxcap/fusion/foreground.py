@@ -9,6 +9,7 @@ import numpy as np
 from voxcap.calibration.rig import Rig
 from voxcap.calibration.sensor import Sensor
 from voxcap.capture.frames import FrameSet
+from voxcap.compiled import in_parallel
 from voxcap.errors import VoxcapError
 from voxcap.fusion.grid import NO_LIMIT
 from voxcap.fusion.room import Room
@@ -72,11 +73,11 @@ class Foreground:
 
     def __init__(self, rig: Rig, background: Mapping[str, Sequence[np.ndarray]] | None = None) -> None:
         self.rig = rig
+        in_parallel(lambda sensor: sensor.rays, rig.sensors)  # slow the first time, and all that follows needs them
         self.volume = CaptureVolume(rig)
         self.farthest: Mapping[str, np.ndarray] = {}
         self._rooms: dict[str, Room] = {}
-        for sensor in rig.sensors:
-            self.replace_room(sensor, (background or {}).get(sensor.name, ()))
+        in_parallel(lambda sensor: self.replace_room(sensor, (background or {}).get(sensor.name, ())), rig.sensors)
         self._reviews = 0
         self._reviewed_s = np.nan
 

@@ -1,7 +1,6 @@
 """Telling cheaply, from its cells alone, that a group is a piece of the room or a plain box."""
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from voxcap.fusion.body import CELL_M
 from voxcap.fusion.volume import LOWEST_M
@@ -69,5 +68,7 @@ def _misfit_to_sheet(cells: np.ndarray) -> float:
 
 
 def _share_inside_hull(cells: np.ndarray) -> float:
+    from scipy.spatial import ConvexHull  # slow to import, and seldom needed
+
     faces = ConvexHull(cells, qhull_options="QJ").equations  # joggled, since lattice points share planes
     return float(((cells @ faces[:, :3].T + faces[:, 3]).max(axis=1) < -_INSIDE_CELLS).mean())

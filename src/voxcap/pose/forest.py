@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxcap.compiled import kernel
+from voxcap.compiled import in_parallel, kernel
 from voxcap.motion.joints import JOINTS
 from voxcap.pose.features import OFFSETS_PER_FEATURE, QUESTIONS, answer
 
@@ -56,28 +56,54 @@ class Forest:
     """Trees in one array, 16 bytes a node: five offsets of 12 bits, then the code set and the first child."""
 
     def __init__(self, trees: Sequence[Tree], class_count: int) -> None:
-        self.trees, self.class_count = tuple(trees), class_count
+        self.trees = tuple(trees)
+        self.class_count = class_count
+        roots = np.cumsum([0] + [len(tree.is_split) for tree in trees])
+        first_leaves = np.cumsum([0] + [(len(tree.is_split) + 1) // 2 for tree in trees])
+        self.roots = roots[:-1]
+        self.nodes = np.empty((roots[-1], 2), np.uint64)
+        self.leaves = np.empty((first_leaves[-1], LEAF_BYTES), np.uint8)
         for tree in trees:
             tree.check(class_count)
-        self.roots = np.cumsum([0] + [len(tree.is_split) for tree in trees])
-        self.nodes = np.zeros((self.roots[-1], 2), np.uint64)
-        self.roots = self.roots[:-1]
-        self.leaves = np.ascontiguousarray(
-            np.hstack([np.empty((LEAF_BYTES, 0), np.uint8), *(tree.leaves for tree in trees)]).T
-        )
-        first_leaf = 0
-        for tree, root in zip(trees, self.roots, strict=True):
-            nodes = self.nodes[root : root + len(tree.is_split)]
-            splits, ends = np.flatnonzero(tree.is_split), np.flatnonzero(~tree.is_split)
-            children = (root + 1 + 2 * np.arange(len(splits))).astype(np.uint64)
-            nodes[splits, 0] = sum(row.astype(np.uint64) << np.uint64(12 * i) for i, row in enumerate(tree.offsets))
-            nodes[splits, 1] = tree.codes | children << np.uint64(32)
-            nodes[ends, 0] = first_leaf + np.arange(len(ends))
-            first_leaf += len(ends)
+
+        def pack(index: int) -> None:
+            arrays = (np.require(array, requirements=["C", "W"]) for array in trees[index])
+            _pack_tree(*arrays, roots[index], first_leaves[index], self.nodes, self.leaves)
+
+        in_parallel(pack, range(len(trees)))
 
     def probabilities(self, reached: np.ndarray) -> np.ndarray:
         """(N, classes) averaged over the trees, from the leaves (trees, N) that voxels reached."""
         return _probabilities(self.leaves, reached, self.class_count)
+
+
+@kernel
+def _pack_tree(
+    is_split: np.ndarray,
+    offsets: np.ndarray,
+    codes: np.ndarray,
+    leaves: np.ndarray,
+    root: int,
+    first_leaf: int,
+    nodes: np.ndarray,
+    packed_leaves: np.ndarray,
+) -> None:
+    """Write one checked tree into a forest's `nodes` from `root` on, and its `packed_leaves` from `first_leaf` on."""
+    splits = 0
+    for node in range(len(is_split)):
+        if is_split[node]:
+            questions = np.int64(0)
+            for i in range(OFFSETS_PER_FEATURE):
+                questions |= np.int64(offsets[i, splits]) << 12 * i
+            nodes[root + node, 0] = questions
+            nodes[root + node, 1] = np.int64(codes[splits]) | (root + 1 + 2 * splits) << 32
+            splits += 1
+        else:
+            nodes[root + node, 0] = first_leaf + node - splits
+            nodes[root + node, 1] = 0
+    for leaf in range(leaves.shape[1]):
+        for byte in range(LEAF_BYTES):
+            packed_leaves[first_leaf + leaf, byte] = leaves[byte, leaf]
 
 
 @kernel

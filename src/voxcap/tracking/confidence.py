@@ -1,7 +1,6 @@
 """The chance that each fitted joint is within 10 cm of the true one."""
 
 import numpy as np
-from scipy.special import expit
 
 from voxcap.motion import joints as j
 from voxcap.tracking.fit.follower import Follower
@@ -24,7 +23,8 @@ _CHILDREN = np.array([[*np.flatnonzero(joint == j.PARENTS), joint][0] for joint 
 
 def joint_confidence(follower: Follower, frontness: float, dispute: np.ndarray) -> np.ndarray:
     """(20,) chances, from the arguments of `joint_features`."""
-    return expit(shipped("joint").log_odds(with_products(joint_features(follower, frontness, dispute))))
+    log_odds = shipped("joint").log_odds(with_products(joint_features(follower, frontness, dispute)))
+    return np.exp(-np.logaddexp(0, -log_odds))
 
 
 def with_products(features: Features) -> Features:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from voxcap.body.likeness import shape_distance_m
 from voxcap.body.subject import Subject
@@ -59,6 +58,8 @@ def give_subjects(people: Sequence[Identity], subjects: Sequence[Subject]) -> No
     """Give each subject's name and bones to the one of the `people` who is most like them, if anyone may be them."""
     scores = np.array([[subject_unlikeness(person.learner, subject) for subject in subjects] for person in people])
     if scores.size:
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
         for person, subject in zip(*linear_sum_assignment(scores.clip(max=1)), strict=True):
             if scores[person, subject] < 1:
                 people[person].become(subjects[subject])

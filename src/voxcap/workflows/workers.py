@@ -17,9 +17,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Generic, Protocol, TypeVar
 
-import joblib
-from joblib.externals.loky import ProcessPoolExecutor
-
 from voxcap.cluster import cluster_client
 from voxcap.errors import CancelledError, VoxcapError, import_extra, log
 from voxcap.monitor import Finding, Monitor, Progress, deferred_interrupts, is_cancelled, monitored
@@ -88,6 +85,8 @@ def run_each(
 
 
 def _usual_jobs() -> int:
+    import joblib  # slow to import, and not needed for a single take
+
     if not hasattr(os, "sysconf"):
         return joblib.cpu_count()
     memory_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -179,6 +178,8 @@ class _LocalWorkers:
     """Each process has an executor of its own, so one that crashes costs only its own task."""
 
     def __init__(self, count: int, stop_file: Path) -> None:
+        import joblib
+
         self._threads = max(1, joblib.cpu_count() // count)
         self._stop_file = stop_file
         self._executors = [self._new_executor() for _ in range(count)]
@@ -202,7 +203,9 @@ class _LocalWorkers:
         for executor, future in zip(self._executors, self._futures, strict=True):
             executor.shutdown(kill_workers=future is not None and not future.done())
 
-    def _new_executor(self) -> ProcessPoolExecutor:
+    def _new_executor(self) -> Any:
+        from joblib.externals.loky import ProcessPoolExecutor
+
         threads = os.environ.get("VOXCAP_THREADS") or str(min(self._threads, 4))
         environment = {"VOXCAP_THREADS": threads, "OPENBLAS_NUM_THREADS": "1"}
         return ProcessPoolExecutor(1, initializer=_end_with_parent, initargs=(os.getpid(),), env=environment)

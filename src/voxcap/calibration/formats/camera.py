@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+
+from voxcap.calibration.poses import from_rotation_vector
 
 MAX_FILE_BYTES = 1_000_000
 _DISTORTION_LENGTHS = (0, 4, 5, 8)
@@ -53,7 +54,7 @@ def pose_of(rotation: Any, translation: Any, name: str) -> np.ndarray:
     """(4, 4) from a Rodrigues vector or a matrix, and a translation."""
     values = numbers(rotation, f"{name}'s rotation", 3, 9)
     pose = np.eye(4)
-    pose[:3, :3] = Rotation.from_rotvec(values).as_matrix() if len(values) == 3 else values.reshape(3, 3)
+    pose[:3, :3] = from_rotation_vector(values) if len(values) == 3 else values.reshape(3, 3)
     pose[:3, 3] = numbers(translation, f"{name}'s translation", 3)
     return pose
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
 
 from voxcap.fusion.body import CELL_M
 from voxcap.fusion.segmentation import Segments
@@ -23,6 +22,8 @@ def without_furniture(observation: Observation, segments: Segments, members: np.
     grid[tuple(at[((at >= 0) & (at < shape)).all(axis=1)].T)] = True
     if grid[where].mean() < _FLAT_SHARE:
         return [members]
+    from scipy import ndimage  # slow to import, and only needed among furniture
+
     is_kept = ~ndimage.maximum_filter(grid, 3)[where]  # edges and corners go too
     grid[:] = False
     grid[where] = is_kept

@@ -7,10 +7,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from voxcap.calibration.poses import make_pose
 from voxcap.calibration.sensor import Sensor
+from voxcap.motion.rotations import from_euler
 from voxcap.tracking.rig.pairing import count_by_gap, facing_points
 
 LARGEST_LAG_S = 0.55
@@ -93,4 +93,4 @@ def _shares(sensor: Sensor, surface: np.ndarray, depth: np.ndarray, turns: np.nd
 @cache
 def _turns() -> np.ndarray:
     """(N, 3, 3) about the sensor's x and y axes. The middle one is no turn."""
-    return Rotation.from_euler("xy", list(product(_TURNS_DEG, _TURNS_DEG)), degrees=True).as_matrix()
+    return from_euler("yx", np.radians([(y, x) for x, y in product(_TURNS_DEG, _TURNS_DEG)]))

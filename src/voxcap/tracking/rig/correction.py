@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from voxcap.calibration.poses import make_pose
+from voxcap.calibration.poses import from_rotation_vector, make_pose
 from voxcap.calibration.sensor import Sensor
 
 # A turn about the sensor's own position (a rotation vector in the world), a shift in metres, the share by which its
@@ -22,7 +21,7 @@ def corrected(sensor: Sensor, values: np.ndarray) -> Sensor:
     """The sensor with the pose and range of these (8,) values applied."""
     if not values[:CLOCK].any():
         return sensor
-    rotation = Rotation.from_rotvec(values[TURN]).as_matrix() @ sensor.world_from_sensor[:3, :3]
+    rotation = from_rotation_vector(values[TURN]) @ sensor.world_from_sensor[:3, :3]
     return replace(
         sensor,
         world_from_sensor=make_pose(rotation, sensor.position_m + values[SHIFT]),

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from voxcap.calibration.poses import transform
 from voxcap.calibration.rig import Rig
@@ -39,7 +39,7 @@ def check_empty_room(rig: Rig, snapshots: Mapping[str, Snapshots]) -> list[Findi
     cells = tuple((cells + _HALF_WIDTH_CELLS).clip(0, 2 * _HALF_WIDTH_CELLS).T)
     counts = np.zeros((2 * _HALF_WIDTH_CELLS + 1,) * 2, int)
     np.add.at(counts, cells, 1)
-    things = ndimage.label(counts > 2, np.ones((3, 3)))[0][cells]
+    things = cv2.connectedComponents((counts > 2).view(np.uint8), connectivity=8)[1][cells]
     for thing in np.unique(things[gone & (things > 0)]):
         own_m = points_m[things == thing]
         if len(own_m) >= _LEAST_POINTS and gone[things == thing].mean() > _LEAST_GONE_SHARE and _is_person(own_m):

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from voxcap.calibration.floor import Plane, find_floor, level_from_world
 from voxcap.calibration.poses import make_pose, poses_of, transform, with_poses
 from voxcap.calibration.rig import Rig
 from voxcap.calibration.sensor import Sensor
+from voxcap.motion.rotations import from_euler
 from voxcap.tracking.rig.consistency import FLOOR_WITHIN_DEG, FLOOR_WITHIN_M, in_world, sees_floor, tilt_deg
 from voxcap.tracking.rig.finding import Finding
 from voxcap.tracking.rig.snapshots import Snapshots
@@ -30,7 +30,7 @@ def level(rig: Rig, snapshots: Mapping[str, Snapshots]) -> tuple[Rig, list[Findi
     if any(on_floor):
         return rig, []
     if (pitch_deg := _shared_pitch_deg(sensors, snapshots)) is not None:
-        turn = make_pose(Rotation.from_euler("x", pitch_deg, degrees=True).as_matrix(), np.zeros(3))
+        turn = make_pose(from_euler("x", np.radians([pitch_deg])), np.zeros(3))
         message = (
             f"Every sensor sees a floor that is tilted by {abs(pitch_deg):.1f} degrees, in its own direction of view. "
             "These look like the colour cameras' poses: an Azure Kinect's depth camera points 6 degrees lower. "

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from voxcap.calibration.poses import angle_deg, make_pose, transform
+from voxcap.calibration.poses import angle_deg, from_rotation_vector, make_pose, to_rotation_vector, transform
 from voxcap.calibration.sensor import Sensor
 from voxcap.fusion.empty_room import empty_room_depth, noise_at_one_metre
 from voxcap.tracking.fit.evidence import within
@@ -119,9 +118,9 @@ class KnockDetector:
             residuals_m = np.einsum("ij,ij->i", moved_m - room_points_m[at], normals[at])
             columns = np.hstack([np.cross(moved_m, normals[at]), normals[at]])
             weighted = columns.T / (1 + (residuals_m / scale_m) ** 2) ** 2
-            so_far = np.append(Rotation.from_matrix(old_from_new[:3, :3]).as_rotvec(), old_from_new[:3, 3])
+            so_far = np.append(to_rotation_vector(old_from_new[:3, :3]), old_from_new[:3, 3])
             step = -np.linalg.solve(weighted @ columns + np.diag(_DAMPING), weighted @ residuals_m + _DAMPING * so_far)
-            old_from_new = make_pose(Rotation.from_rotvec(step[:3]).as_matrix(), step[3:]) @ old_from_new
+            old_from_new = make_pose(from_rotation_vector(step[:3]), step[3:]) @ old_from_new
         moved_m, at = self._projected(transform(old_from_new, points_m), room_m > 0)
         if 2 * len(moved_m) < min(len(points_m), np.count_nonzero(room_m) / _PROBE_STEP**2):
             return None
