@@ -3,12 +3,13 @@
 import struct
 
 import numpy as np
-from isal import isal_zlib
+from isal import igzip_lib, isal_zlib
 
 from voxcap.compiled import kernel
 
 PNG_START = b"\x89PNG\r\n\x1a\n"
 _NONE, _SUB, _UP = range(3)  # PNG's row filters
+_LEAD = 32  # bytes of zeros before a row, as many as one vector instruction takes
 
 
 def encode_depth(depth: np.ndarray) -> bytes:
@@ -29,16 +30,18 @@ def decode_depth(data: bytes, width: int, height: int) -> np.ndarray | None:
     while at + 8 <= len(data):
         length, kind = struct.unpack_from(">I4s", data, at)
         if kind == b"IDAT":
-            pieces.append(data[at + 8 : at + 8 + length])
+            pieces.append(memoryview(data)[at + 8 : at + 8 + length])
         at += 12 + length
-    inflater = isal_zlib.decompressobj()
+    inflater = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)  # which sets aside the whole size at once
     try:
         rows = inflater.decompress(b"".join(pieces), size + 1)
-    except isal_zlib.error:  # type: ignore[misc]  # its stub calls the class an instance
+    except igzip_lib.IsalError:
         return None
     if len(rows) != size or not inflater.eof or max(rows[:: 1 + 2 * width]) > _UP:
         return None
-    return _unfiltered(np.frombuffer(rows, np.uint8).reshape(height, -1))
+    depth = np.empty((height, width), np.uint16)
+    _unfilter(np.frombuffer(rows, np.uint8).reshape(height, -1), *np.zeros((3, _LEAD + 2 * width), np.uint8), depth)
+    return depth
 
 
 def _start(width: int, height: int) -> bytes:
@@ -50,16 +53,25 @@ def _chunk(kind: bytes, content: bytes) -> bytes:
 
 
 @kernel
-def _unfiltered(rows: np.ndarray) -> np.ndarray:
-    depth = np.empty((len(rows), rows.shape[1] // 2), np.uint16)
+def _unfilter(rows: np.ndarray, steps: np.ndarray, fours: np.ndarray, line: np.ndarray, depth: np.ndarray) -> None:
+    """Fill in `depth`. The three arrays between are zeros, for the bytes of one row.
+
+    A running sum cannot use vector instructions. One that adds four steps, then four of those sums, and then the total
+    of sixteen pixels before, can.
+    """
+    u = np.uint64
+    size = u(2 * depth.shape[1])
     for v in range(len(rows)):
-        row, out, high, low = rows[v], depth[v], 0, 0
-        if row[0] == _SUB:
-            for u in range(len(out)):
-                high, low = high + row[2 * u + 1], low + row[2 * u + 2]
-                out[u] = high << 8 | low & 255
+        if rows[v, 0] == _SUB:
+            for i in range(size):
+                steps[i + u(_LEAD)] = rows[v, i + u(1)]
+            for i in range(u(_LEAD), size + u(_LEAD)):
+                fours[i] = steps[i] + steps[i - u(2)] + steps[i - u(4)] + steps[i - u(6)]
+            for i in range(u(_LEAD), size + u(_LEAD)):
+                line[i] = fours[i] + fours[i - u(8)] + fours[i - u(16)] + fours[i - u(24)] + line[i - u(32)]
         else:
-            for u in range(len(out)):
-                above = np.int64(depth[v - 1, u]) if row[0] == _UP and v else 0
-                out[u] = ((above >> 8) + row[2 * u + 1]) << 8 | (above + row[2 * u + 2]) & 255
-    return depth
+            kept = np.uint8(255 if rows[v, 0] == _UP else 0)
+            for i in range(size):
+                line[i + u(_LEAD)] = (line[i + u(_LEAD)] & kept) + rows[v, i + u(1)]
+        for i in range(u(depth.shape[1])):
+            depth[v, i] = u(line[i + i + u(_LEAD)]) << u(8) | u(line[i + i + u(_LEAD + 1)])
