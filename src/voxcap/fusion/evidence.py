@@ -76,16 +76,22 @@ def _encode(
     mm_per_unit: float,
     evidence: np.ndarray,
 ) -> None:
-    scale, has_room = np.float32(mm_per_unit), len(room) > 0
-    for v in range(depth.shape[0]):
-        readings, limits, out = depth[v], limit[top + v, left:], evidence[v]
-        rooms = room[top + v, left:] if has_room else limits
-        for u in range(len(readings)):
-            mm = np.int32(min(max(np.float32(readings[u]) * scale + np.float32(0.5), np.float32(2)), np.float32(-FAR)))
-            missing = ROOM_HIDDEN if has_room and rooms[u] else NO_READING
-            if masked:
-                missing = DARK if limits[u] else FAR
-            out[u] = missing if readings[u] == 0 else (mm if readings[u] < limits[u] else -mm)
+    f = np.float32
+    u = np.uint64
+    rooms = room if len(room) else limit
+    hidden = np.int32(ROOM_HIDDEN if len(room) else NO_READING)
+    for row in range(depth.shape[0]):
+        for column in range(depth.shape[1]):
+            reading = depth[row, column]
+            nearest = limit[u(top + row), u(left + column)]
+            scaled = f(reading) * f(mm_per_unit) + f(0.5)
+            scaled = scaled if scaled > f(2) else f(2)
+            mm = np.int32(scaled if scaled < f(-FAR) else f(-FAR))
+            in_room = hidden if rooms[u(top + row), u(left + column)] else np.int32(NO_READING)
+            by_mask = np.int32(DARK) if nearest else np.int32(FAR)
+            missing = by_mask if masked else in_room
+            read = mm if reading < nearest else np.int32(-mm)
+            evidence[row, column] = read if reading else missing
 
 
 @kernel

@@ -28,7 +28,8 @@ class BitGrid(NamedTuple):
     strides: np.ndarray
 
     def positions(self, voxels: np.ndarray) -> np.ndarray:
-        return (voxels @ self.strides).astype(np.int32)
+        _, row, layer = self.strides.tolist()
+        return (voxels[:, 0] + row * voxels[:, 1] + layer * voxels[:, 2]).astype(np.int32)
 
 
 def bit_grid(body: VoxelBody, offset_range_cm: float) -> BitGrid:
@@ -36,7 +37,7 @@ def bit_grid(body: VoxelBody, offset_range_cm: float) -> BitGrid:
     nx, ny, nz = (side * BLOCK for side in body.blocks.shape)
     row = -(-(nx + reach) // 8) * 8
     strides = np.array([1, row, row * (ny + reach)], np.int64)
-    bits = np.zeros(1 << int(strides[2] * (nz + reach + 1) // 8).bit_length(), np.uint8)
+    bits = np.zeros(max(8, 1 << int(strides[2] * (nz + reach + 1) // 8).bit_length()), np.uint8)
     _pack(body.blocks, strides, bits)
     return BitGrid(bits, strides)
 

@@ -7,12 +7,15 @@ import numpy as np
 
 from voxcap.compiled import in_parallel, kernel
 from voxcap.motion.joints import JOINTS
-from voxcap.pose.features import OFFSETS_PER_FEATURE, QUESTIONS, answer
+from voxcap.pose.context import CONTEXT_VALUES
+from voxcap.pose.features import OFFSETS_PER_FEATURE, QUESTIONS
 
 # A leaf is 16 bytes: three (class, probability), then two (joint, weight, x, y, z). Probabilities and weights are out
 # of 255. The offset to the joint is in centimetres in the probe's frame, plus 128.
 LEAF_CLASSES, LEAF_VOTES, LEAF_BYTES = 3, 2, 16
 VOTES_AT, VOTE_BYTES = 2 * LEAF_CLASSES, 5
+_LOW_BITS = sum(1 << 12 * i for i in range(OFFSETS_PER_FEATURE))  # of a node's questions
+_GATHERING = sum(1 << 48 - 11 * i for i in range(OFFSETS_PER_FEATURE))  # moves those to bits 48 to 52
 
 
 class Tree(NamedTuple):
@@ -106,7 +109,6 @@ def _pack_tree(
             packed_leaves[first_leaf + leaf, byte] = leaves[byte, leaf]
 
 
-@kernel
 def walk(
     nodes: np.ndarray,
     roots: np.ndarray,
@@ -115,36 +117,75 @@ def walk(
     positions: np.ndarray,
     context: np.ndarray,
 ) -> np.ndarray:
-    """The leaf (trees, N) that each voxel reaches.
-
-    All voxels take one step at a time, so the waits for their nodes overlap. Those that have arrived are weeded out in
-    a loop of their own: a store to a computed place would hold up the loads behind it.
-    """
-    u, total = np.uint64, len(positions)
-    reached = np.empty((len(roots), total), np.uint32)
-    walking, at, fetched = np.empty(total, np.uint32), np.empty(total, np.uint32), np.empty((total, 2), np.uint64)
-    for tree in range(len(roots)):
-        for k in range(total):
-            walking[k], at[k] = k, roots[tree]
-        count = total
-        while count:
-            arrived = 0
-            for k in range(count):
-                fetched[k, 0], fetched[k, 1] = nodes[at[k], 0], nodes[at[k], 1]
-                arrived += fetched[k, 1] == 0
-            k = count
-            while arrived:
-                k -= 1
-                if fetched[k, 1] == 0:
-                    reached[tree, walking[k]], count, arrived = fetched[k, 0], count - 1, arrived - 1
-                    walking[k], fetched[k, 0], fetched[k, 1] = walking[count], fetched[count, 0], fetched[count, 1]
-            for k in range(count):
-                voxel, code = walking[k], u(0)
-                for i in range(OFFSETS_PER_FEATURE):
-                    question = (fetched[k, 0] >> u(12 * i)) & u(QUESTIONS - 1)
-                    code |= answer(question, bits, steps, np.int64(positions[voxel]), context, voxel) << u(i)
-                at[k] = (fetched[k, 1] >> u(32)) + ((fetched[k, 1] >> code) & u(1))
+    """The leaf (trees, N) that each voxel reaches, by the answers that `answer` would give."""
+    reached = np.empty((len(roots), len(positions)), np.uint32)
+    walking, at = np.empty((2, len(positions)), np.uint32)
+    fetched = np.empty(2 * len(positions), np.uint64)
+    values = context.reshape(-1)[: context.size if context.any() else 0]
+    _walk(nodes.reshape(-1), roots, bits.view("<u8"), steps, positions, values, walking, at, fetched, reached)
     return reached
+
+
+@kernel
+def _walk(
+    nodes: np.ndarray,
+    roots: np.ndarray,
+    words: np.ndarray,
+    steps: np.ndarray,
+    positions: np.ndarray,
+    context: np.ndarray,
+    walking: np.ndarray,
+    at: np.ndarray,
+    fetched: np.ndarray,
+    reached: np.ndarray,
+) -> None:
+    """All voxels take one step at a time, so the waits for their nodes overlap.
+
+    Each stage of a step is a short loop with no branch, over flat arrays, so that its values stay in registers.
+    An empty `context` stands for all zeros.
+    """
+    u = np.uint64
+    for tree in range(u(len(roots))):
+        count = u(len(positions))
+        for k in range(count):
+            walking[k] = k
+            at[k] = roots[tree]
+        while count:
+            for k in range(count):
+                fetched[k + k] = nodes[u(2) * at[k]]
+                fetched[k + k + u(1)] = nodes[u(2) * at[k] + u(1)]
+            kept = u(0)
+            for k in range(count):  # those that have reached a leaf drop out
+                questions = fetched[k + k]
+                children = fetched[k + k + u(1)]
+                voxel = walking[k]
+                reached[tree, voxel] = questions
+                fetched[kept + kept] = questions
+                fetched[kept + kept + u(1)] = children
+                walking[kept] = voxel
+                kept += u(children != 0)
+            count = kept
+            for k in range(count):  # every question is first taken for an offset
+                code = u(0)
+                for i in range(OFFSETS_PER_FEATURE):
+                    question = (fetched[k + k] >> u(12 * i)) & u(QUESTIONS - 1)
+                    bit = u(np.uint32(positions[walking[k]] + steps[question]))
+                    code |= ((words[(bit >> u(6)) & u(len(words) - 1)] >> (bit & u(63))) & u(1)) << u(i)
+                at[k] = code
+            for k in range(count):
+                questions = fetched[k + k]
+                values = u(0)
+                if len(context):
+                    for i in range(OFFSETS_PER_FEATURE):
+                        which = (questions >> u(12 * i + 5)) & u(CONTEXT_VALUES - 1)
+                        values |= u(context[walking[k] * u(CONTEXT_VALUES) + which]) << u(12 * i)
+                # All five at once. A question of context has its three highest bits set, and its level in the lowest
+                # five. Adding 31 less that level to the value carries into the sixth bit if the value is above it.
+                of_context = (questions >> u(9)) & (questions >> u(10)) & (questions >> u(11)) & u(_LOW_BITS)
+                above = ((values + (~questions & u(31 * _LOW_BITS))) >> u(5)) & of_context
+                code = at[k] & ~(of_context * u(_GATHERING) >> u(48)) | above * u(_GATHERING) >> u(48)
+                children = fetched[k + k + u(1)]
+                at[k] = (children >> u(32)) + ((children >> (code & u(31))) & u(1))
 
 
 @kernel

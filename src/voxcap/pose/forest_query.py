@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxcap.compiled import in_parallel, kernel
+from voxcap.compiled import in_parallel, kernel, thread_count
 from voxcap.fusion.body import VoxelBody
 from voxcap.motion.joints import JOINTS
 from voxcap.pose.context import CONTEXT_VALUES, BlockGraph, Roots, block_graph, limb_roots, voxel_context
@@ -43,13 +43,19 @@ class ForestQuery:
         self.litres = body.voxel_count / 1000
         self._grid = bit_grid(body, model.offset_range_cm)
         self.sample = sample_voxels(body, SAMPLED_VOXELS) if sample is None else sample
+        self._points_m: dict[int, np.ndarray] = {}  # by the number of voxels that was asked for
 
     def vote_strength(self, probes: np.ndarray, voxel_count: int) -> np.ndarray:
         """For each probe, how sure of its votes the rough forest is: a quick sign of a good guess."""
-        forest, positions = self.model.rough, self._grid.positions(self._some(voxel_count))
-        return _vote_weights(
-            forest.nodes, forest.roots, forest.leaves, self.model.offsets_cm, *self._grid, positions, probes
-        )
+        forest = self.model.rough
+        positions = self._grid.positions(self._some(voxel_count))
+        context = np.zeros((len(positions), CONTEXT_VALUES), np.uint8)
+        strengths = np.empty(len(probes))
+        for index, probe in enumerate(probes):
+            steps = offset_steps(self.model.offsets_cm, probe, self._grid.strides)
+            reached = walk(forest.nodes, forest.roots, self._grid.bits, steps, positions, context)
+            strengths[index] = _vote_weight(forest.leaves, reached)
+        return strengths
 
     def roots(self, points_m: np.ndarray) -> Roots:
         return limb_roots(self.body, self._graph, points_m)
@@ -57,7 +63,10 @@ class ForestQuery:
     def labels(self, world_from_probe: np.ndarray, roots: Roots | None, voxel_count: int = SAMPLED_VOXELS) -> Labels:
         """By the rough forest, or given the shoulders and hips that it found, by the main one."""
         forest, voxels = self.model.rough if roots is None else self.model.parts, self._some(voxel_count)
-        reached, points_m = self._reached(forest, world_from_probe, roots, voxels), self.body.centres_m(voxels)
+        reached = self._reached(forest, world_from_probe, roots, voxels)
+        if voxel_count not in self._points_m:
+            self._points_m[voxel_count] = self.body.centres_m(voxels)
+        points_m = self._points_m[voxel_count]
         votes, starts = _gather_votes(forest.leaves, reached, points_m, world_from_probe)
         return Labels(voxels, points_m, forest.probabilities(reached), votes, starts)
 
@@ -99,54 +108,63 @@ class ForestQuery:
     ) -> np.ndarray:
         asked = self.asked(world_from_probe, roots, voxels)
         # Shared out by tree, so that each core keeps its own trees in its cache.
-        half = len(forest.roots) // 2 if len(voxels) >= _VOXELS_WORTH_A_THREAD else 0
-        shares = [trees for trees in (forest.roots[:half], forest.roots[half:]) if len(trees)]
+        half = len(forest.roots) // 2
+        if not half or len(voxels) < _VOXELS_WORTH_A_THREAD or thread_count() == 1:
+            return walk(forest.nodes, forest.roots, *asked)
+        shares = [forest.roots[:half], forest.roots[half:]]
         return np.vstack(in_parallel(lambda trees: walk(forest.nodes, trees, *asked), shares))
 
 
 @kernel
-def _vote_weights(
-    nodes: np.ndarray,
-    roots: np.ndarray,
-    leaves: np.ndarray,
-    offsets_cm: np.ndarray,
-    bits: np.ndarray,
-    strides: np.ndarray,
-    positions: np.ndarray,
-    probes: np.ndarray,
-) -> np.ndarray:
-    totals, context = np.zeros(len(probes)), np.zeros((len(positions), CONTEXT_VALUES), np.uint8)
-    for probe in range(len(probes)):
-        reached = walk(nodes, roots, bits, offset_steps(offsets_cm, probes[probe], strides), positions, context)
-        for leaf in reached.reshape(-1):
+def _vote_weight(leaves: np.ndarray, reached: np.ndarray) -> int:
+    total = 0
+    for tree in range(len(reached)):
+        for voxel in range(reached.shape[1]):
             for vote in range(LEAF_VOTES):
-                totals[probe] += leaves[leaf, VOTES_AT + VOTE_BYTES * vote + 1]
-    return totals
+                total += leaves[reached[tree, voxel], VOTES_AT + VOTE_BYTES * vote + 1]
+    return total
 
 
-@kernel
 def _gather_votes(
     leaves: np.ndarray, reached: np.ndarray, points_m: np.ndarray, world_from_probe: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The `votes` and `starts` of `Labels`."""
+    own = leaves.take(reached, axis=0)
     starts = np.zeros(len(JOINTS) + 1, np.int64)
-    for leaf in reached.reshape(-1):
-        for vote in range(LEAF_VOTES):
-            at = VOTES_AT + VOTE_BYTES * vote
-            starts[leaves[leaf, at] + 1] += leaves[leaf, at + 1] > 0
-    for joint in range(len(JOINTS)):
-        starts[joint + 1] += starts[joint]
-    votes, filled = np.empty((4, starts[-1]), np.float32), starts.copy()
-    for voxel in range(reached.shape[1]):
-        for tree in range(len(reached)):
-            leaf = reached[tree, voxel]
+    _count_votes(own, starts)
+    votes = np.empty((4, starts[-1]), np.float32)
+    _place_votes(own, points_m, np.ascontiguousarray(world_from_probe) / 100, starts.astype(np.uint32), votes)
+    return votes, starts
+
+
+@kernel
+def _count_votes(leaves: np.ndarray, starts: np.ndarray) -> None:
+    """From the leaves (trees, N, 16) that voxels reached, where each joint's votes will begin."""
+    for tree in range(leaves.shape[0]):
+        for voxel in range(leaves.shape[1]):
             for vote in range(LEAF_VOTES):
                 at = VOTES_AT + VOTE_BYTES * vote
-                if leaves[leaf, at + 1]:
-                    slot = filled[leaves[leaf, at]]
-                    filled[leaves[leaf, at]] += 1
-                    x, y, z = leaves[leaf, at + 2] - 128.0, leaves[leaf, at + 3] - 128.0, leaves[leaf, at + 4] - 128.0
+                starts[leaves[tree, voxel, at] + np.uint64(1)] += leaves[tree, voxel, at + 1] > 0
+    for joint in range(len(JOINTS)):
+        starts[joint + 1] += starts[joint]
+
+
+@kernel
+def _place_votes(
+    leaves: np.ndarray, points_m: np.ndarray, world_m_from_cm: np.ndarray, slots: np.ndarray, votes: np.ndarray
+) -> None:
+    turn = world_m_from_cm
+    share = 1 / (255 * leaves.shape[0] * leaves.shape[1])
+    for voxel in range(leaves.shape[1]):
+        for tree in range(leaves.shape[0]):
+            for vote in range(LEAF_VOTES):
+                at = VOTES_AT + VOTE_BYTES * vote
+                if leaves[tree, voxel, at + 1]:
+                    slot = slots[leaves[tree, voxel, at]]
+                    slots[leaves[tree, voxel, at]] += 1
+                    x = leaves[tree, voxel, at + 2] - 128.0
+                    y = leaves[tree, voxel, at + 3] - 128.0
+                    z = leaves[tree, voxel, at + 4] - 128.0
                     for a in range(3):
-                        turned = world_from_probe[a, 0] * x + world_from_probe[a, 1] * y + world_from_probe[a, 2] * z
-                        votes[a, slot] = points_m[voxel, a] + turned / 100
-                    votes[3, slot] = leaves[leaf, at + 1] / (255 * reached.size)
-    return votes, starts
+                        votes[a, slot] = points_m[voxel, a] + turn[a, 0] * x + turn[a, 1] * y + turn[a, 2] * z
+                    votes[3, slot] = leaves[tree, voxel, at + 1] * share

@@ -15,13 +15,12 @@ def shift(votes: np.ndarray, centre_m: np.ndarray, window_m: float) -> float:
     The kernel falls to zero at `window_m`. Returns the weight under it; with none, the centre stays.
     """
     f = np.float32
-    xs, ys, zs, weights = votes[0], votes[1], votes[2], votes[3]
     x, y, z, inverse = f(centre_m[0]), f(centre_m[1]), f(centre_m[2]), f(1 / window_m**2)
     total = sum_x = sum_y = sum_z = f(0)
-    for i in range(len(xs)):
-        dx, dy, dz = xs[i] - x, ys[i] - y, zs[i] - z
+    for i in range(votes.shape[1]):
+        dx, dy, dz = votes[0, i] - x, votes[1, i] - y, votes[2, i] - z
         closeness = f(1) - (dx * dx + dy * dy + dz * dz) * inverse
-        weight = weights[i] * closeness if closeness > 0 else f(0)
+        weight = votes[3, i] * (closeness if closeness > f(0) else f(0))
         total, sum_x, sum_y, sum_z = total + weight, sum_x + weight * dx, sum_y + weight * dy, sum_z + weight * dz
     if total > 0:
         centre_m[0] += sum_x / total

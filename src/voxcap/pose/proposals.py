@@ -37,7 +37,10 @@ def vote_modes(votes: np.ndarray, starts: np.ndarray, count: int) -> tuple[np.nd
     """Each joint's strongest clusters of votes (20, count, 3) and their weights (20, count); then NaN and 0."""
     modes_m, weights = np.full((len(JOINTS), count, 3), np.nan), np.zeros((len(JOINTS), count))
     for joint in range(len(JOINTS)):
-        own = votes[:, starts[joint] : starts[joint + 1]].copy()
+        own = np.empty((4, starts[joint + 1] - starts[joint]), np.float32)
+        for row in range(4):
+            for i in range(own.shape[1]):
+                own[row, i] = votes[row, np.uint64(starts[joint] + i)]
         for mode in range(count):
             centre_m = densest_vote(own, VOTE_WINDOW_M)
             if np.isnan(centre_m[0]):
@@ -47,17 +50,23 @@ def vote_modes(votes: np.ndarray, starts: np.ndarray, count: int) -> tuple[np.nd
             x, y, z = centre_m[0], centre_m[1], centre_m[2]
             modes_m[joint, mode, 0], modes_m[joint, mode, 1], modes_m[joint, mode, 2] = x, y, z
             if mode + 1 < count:
-                far = (own[0] - x) ** 2 + (own[1] - y) ** 2 + (own[2] - z) ** 2 > _MODE_SPACING_M**2
-                own = _kept(own, far)
+                own = _far_from(own, x, y, z)
     return modes_m, weights
 
 
 @kernel
-def _kept(votes: np.ndarray, keep: np.ndarray) -> np.ndarray:
-    kept, count = np.empty((4, keep.sum()), np.float32), 0
-    for i in range(len(keep)):
-        if keep[i]:
-            for row in range(4):
-                kept[row, count] = votes[row, i]
-            count += 1
+def _far_from(votes: np.ndarray, x: float, y: float, z: float) -> np.ndarray:
+    """The votes that are not of the cluster at this point."""
+    far = np.empty(votes.shape[1], np.uint32)
+    count = 0
+    for i in range(votes.shape[1]):
+        dx = votes[0, i] - x
+        dy = votes[1, i] - y
+        dz = votes[2, i] - z
+        far[np.uint64(count)] = i
+        count += dx * dx + dy * dy + dz * dz > _MODE_SPACING_M**2
+    kept = np.empty((4, count), np.float32)
+    for row in range(4):
+        for i in range(count):
+            kept[row, i] = votes[row, far[i]]
     return kept
