@@ -20,7 +20,10 @@ from voxcap.motion.io import read_person
 from voxcap.simulation.postures import random_posture
 from voxcap.simulation.studio import Studio, plain_surface
 from voxcap.simulation.takes import Scene, SimulatedTake
+from voxcap.tracking.loop import FrameLoop
 from voxcap.tracking.rig.correction import displacement_m
+from voxcap.tracking.tracker import stream_for
+from voxcap.tracking.tracks import Tracks
 
 FRAMES = 48
 RIG = small_ring(4, 11)
@@ -196,3 +199,26 @@ def test_a_sensor_that_cannot_be_reconciled_is_left_out(tmp_path, caplog, best_m
         < best_m + 0.01
     )
     assert "cam1 disagrees" in caplog.text and "It is left out" in caplog.text
+
+
+def sampled_stream(folder, step):
+    """After following the people through every `step`-th frame alone."""
+    take = open_take(folder)
+    loop = FrameLoop(stream_for(take, None), Tracks(in_background=False))
+    for number in range(0, len(take), step):
+        loop.step(take[number])
+    return take, loop.stream
+
+
+def test_repeats_are_found_in_frames_that_are_passed_over(tmp_path):
+    folder = take_with(tmp_path, source=lambda name, n: (name, n - n % 2 if name == "cam1" else n), count=13)
+    take, stream = sampled_stream(folder, 2)
+    assert [(each.kind, each.sensor) for each in stream.findings if each.severity == "fault"] == [("doubled", "cam1")]
+    assert [len(stream.again(number, take[number]).grids.poses) for number in range(4)] == [4, 3, 4, 3]
+
+
+def test_a_clock_is_measured_from_every_third_frame(tmp_path):
+    folder = take_with(tmp_path, source=lambda name, number: (name, number + 2 * (name == "cam1")))
+    [finding] = [each for each in sampled_stream(folder, 3)[1].findings if each.severity == "fault"]
+    assert (finding.kind, finding.sensor) == ("clock", "cam1")
+    assert finding.offset_s == pytest.approx(2 / 30, abs=0.01)

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from voxcap.calibration.sensor import Sensor
+from voxcap.compiled import kernel
 from voxcap.fusion.floor import SIGMA_PER_MEDIAN
 from voxcap.fusion.grid import NO_LIMIT, to_limit
 
@@ -19,13 +20,33 @@ _USUAL_NOISE_M = 0.001  # between time of flight and stereo
 
 def empty_room_depth(images: Sequence[np.ndarray]) -> np.ndarray:
     """The median of the readings that are there; 0 where nearly all images have none."""
-    ordered = np.stack(images)
-    for turn in range(len(images)):  # an odd-even sort of whole images, many times faster than a sort for each pixel
-        lower, upper = ordered[turn % 2 : -1 : 2], ordered[turn % 2 + 1 :: 2]
-        lower[:], upper[:] = np.minimum(lower, upper), np.maximum(lower, upper)
-    missing = (ordered == 0).sum(axis=0, keepdims=True, dtype=np.int32)
-    median = np.take_along_axis(ordered, (missing + len(images) - 1) // 2, axis=0)
-    return np.where(missing > _MAX_MISSING_SHARE * len(images), 0, median)[0].astype(np.uint16)
+    median = np.empty(images[0].shape, np.uint16)
+    ordered = np.empty((len(images), median.shape[1]), np.uint16)
+    _fill_medians(np.array(images, np.uint16), ordered, median)
+    return median
+
+
+@kernel
+def _fill_medians(images: np.ndarray, ordered: np.ndarray, median: np.ndarray) -> None:
+    """An odd-even sort of whole rows, which is many times faster than a sort for each pixel."""
+    count, height, width = images.shape
+    for v in range(height):
+        for image in range(count):
+            for u in range(width):
+                ordered[image, u] = images[image, v, u]
+        for turn in range(count):
+            for lower in range(turn % 2, count - 1, 2):
+                for u in range(width):
+                    a = ordered[lower, u]
+                    b = ordered[lower + 1, u]
+                    ordered[lower, u] = a if a < b else b
+                    ordered[lower + 1, u] = b if a < b else a
+        # Missing readings sort first, so the last pass that finds one at a pixel knows where its median is.
+        for missing in range(count + 1):
+            kept = np.uint16(NO_LIMIT if missing <= _MAX_MISSING_SHARE * count else 0)
+            for u in range(width):
+                middle = ordered[(missing + count - 1) // 2, u] & kept
+                median[v, u] = middle if (missing == 0) | (ordered[missing - 1, u] == 0) else median[v, u]
 
 
 def empty_room_limit(sensor: Sensor, room_depth: np.ndarray, noise_at_one_metre_m: float) -> np.ndarray:

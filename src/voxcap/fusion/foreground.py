@@ -133,7 +133,7 @@ class Foreground:
 
 
 def has_readings(depth: np.ndarray) -> bool:
-    return bool(depth[len(depth) // 2].any() or depth[::_BLANK_STRIDE, ::_BLANK_STRIDE].any())
+    return bool(np.count_nonzero(depth[len(depth) // 2]) or depth[::_BLANK_STRIDE, ::_BLANK_STRIDE].any())
 
 
 def check_size(sensor: Sensor, image: np.ndarray, kind: str) -> None:
@@ -148,4 +148,5 @@ def checked_depth(sensor: Sensor, depth: np.ndarray) -> np.ndarray:
     check_size(sensor, depth, "depth image")
     if depth.dtype != np.uint16:
         raise VoxcapError(f"{sensor.name}'s depth image is {depth.dtype}. Give uint16, in units of its depth_scale.")
-    return np.require(depth, requirements=["C", "W"])  # any other layout would compile the kernels again
+    is_usual = depth.flags.c_contiguous and depth.flags.writeable  # any other layout would compile the kernels again
+    return depth if is_usual else depth.copy()

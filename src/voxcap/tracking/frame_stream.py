@@ -111,7 +111,7 @@ class FrameStream:
         return self._watch.rig
 
     def next(self, frames: FrameSet) -> Frame | None:
-        """The next frame, which becomes `last`; None if no sensor has any depth."""
+        """The next frame, which becomes `last`; None if no sensor has any depth. Frames may be passed over."""
         if not frames.time_s >= self._time_s:
             raise VoxcapError(
                 f"A frame at {frames.time_s} s came after one at {self._time_s} s. "
@@ -138,7 +138,11 @@ class FrameStream:
         return self.last
 
     def again(self, number: int, frames: FrameSet) -> Observation | None:
-        """Observe the earlier frame with this number once more, in any order; None if no sensor has any depth."""
+        """Observe the earlier frame with this number once more, in any order; None if no sensor has any depth.
+
+        Any thread may call it. Without an empty room the walls are learned on the way, so the same result takes the
+        same order of calls.
+        """
         views = self._watch.views_with_hindsight(frames)
         return observe(views, frames.time_s, self._floor_m) if views else None
 

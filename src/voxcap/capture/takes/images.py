@@ -41,6 +41,17 @@ def read_mask(path: Path, sensor: Sensor) -> np.ndarray | None:
     return image if image is None or image.ndim == 2 else image[..., :3].max(axis=2)
 
 
+def is_same_depth(first: Path, second: Path, sensor: Sensor) -> bool:
+    """Whether two files hold the same bytes, which are an image with readings."""
+    try:
+        size = first.stat().st_size
+        if size != second.stat().st_size or size > _MAX_FILE_BYTES or first.read_bytes() != second.read_bytes():
+            return False
+    except OSError:
+        return False
+    return (depth := read_depth(second, sensor)) is not None and bool(depth.any())
+
+
 def _read_png(path: Path, sensor: Sensor) -> np.ndarray | None:
     try:
         data = path.read_bytes() if path.stat().st_size <= _MAX_FILE_BYTES else b""

@@ -10,7 +10,7 @@ import numpy as np
 
 from voxcap.calibration.rig import Rig, read_rig
 from voxcap.capture.frames import FrameSet, group_by_time
-from voxcap.capture.takes.images import image_name, read_depth, read_mask
+from voxcap.capture.takes.images import image_name, is_same_depth, read_depth, read_mask
 from voxcap.compiled import thread_count
 from voxcap.errors import VoxcapError, about, log
 from voxcap.files import StrPath
@@ -56,6 +56,19 @@ class Take:
         if (depth := read_depth(self._depth[index].path(stamp_us), sensor)) is None:
             return None
         return depth, read_mask(masks.path(stamp_us), sensor) if stamp_us in masks else None
+
+    def repeats_in(self, index: int) -> dict[str, tuple[float, bool]]:
+        """For each image of a frame, by sensor name: its time in seconds, and whether it is the one before again.
+
+        That is told from the files, in a small part of the time that decoding takes.
+        """
+        found = {}
+        for sensor, images, member in zip(self.rig.sensors, self._depth, self._members[index], strict=True):
+            if member >= 0:
+                before_us, stamp_us = images.stamps_us[[member - 1, member]].tolist()
+                is_repeat = bool(member) and is_same_depth(images.path(before_us), images.path(stamp_us), sensor)
+                found[sensor.name] = (stamp_us / 1e6, is_repeat)
+        return found
 
     def __getitem__(self, index: int) -> FrameSet:
         depth = {}

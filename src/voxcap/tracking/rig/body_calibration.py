@@ -113,7 +113,8 @@ class BodyCalibration:
                 person = people[self._samples % len(people)]
                 moved_m = after.bodies[person][:, :3] - before.bodies[person][:, :3]
                 velocities_m_s = moved_m / span_s * (span_s < _LONGEST_GAP_S)
-                self._use(frame, person, velocities_m_s, min(time_s - self._used_s, max(_INTERVAL_S, span_s / 2)))
+                stands_for_s = max(_INTERVAL_S, min(span_s, _LONGEST_GAP_S), span_s / 2)  # more if frames are few
+                self._use(frame, person, velocities_m_s, min(time_s - self._used_s, stands_for_s))
                 self._used_s = time_s
 
     def restart(self, index: int, which: slice, usual_errors: float) -> None:
@@ -128,7 +129,7 @@ class BodyCalibration:
         surface = frame.bodies[person].astype(float)
         self.body_m = surface[::8, :3]
         speeds_m_s = np.linalg.norm(velocities_m_s, axis=1)
-        moving = speeds_m_s > max(_MOVING_M_S, np.quantile(speeds_m_s, 1 - _FASTEST_SHARE))
+        moving = speeds_m_s > max(_MOVING_M_S, np.sort(speeds_m_s)[int((1 - _FASTEST_SHARE) * (len(surface) - 1))])
         paired = {}
         for index, (history, state) in enumerate(zip(self._histories, self._states, strict=True)):
             if (image := frame.images.get(history.given.name)) is None:

@@ -7,6 +7,7 @@ with each other, whatever the fit made of it.
 
 from collections.abc import Mapping
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from voxcap.body.topology import topology
 from voxcap.calibration.sensor import Sensor
 from voxcap.tracking.rig.correction import CLOCK, VALUES, jacobian
+from voxcap.tracking.rig.medians import median
 from voxcap.tracking.rig.pairing import Pairs
 
 _READING_M = 0.005  # the spread of one residual
@@ -67,7 +69,7 @@ def body_information(
         own[:, CLOCK] = -outwards_m_s[found]
         rows[row, found, VALUES * index : VALUES * (index + 1)] = own
         rows[row, found, -1] = -residuals_m
-        halved_m = np.clip(_MEDIANS_TO_HALVE * np.median(abs(residuals_m)), *_ROBUST_M)
+        halved_m = min(max(_MEDIANS_TO_HALVE * float(median(abs(residuals_m))), _ROBUST_M[0]), _ROBUST_M[1])
         weights[row, found] = _READING_M**-2 / (1 + (residuals_m / halved_m) ** 2) ** 2
     weights /= 1 + (speeds_m_s / _FAST_M_S) ** 4
     rows[:, :, size:-1] = bone_columns
@@ -78,9 +80,11 @@ def body_information(
     rows -= shares[:, None] * np.einsum("sp,spk->pk", weights, rows)
     patches, sensors = np.nonzero(weights.T)
     order = np.argsort(bones[patches], kind="stable")
-    whitened = (rows[sensors, patches] * np.sqrt(weights[sensors, patches])[:, None])[order]
-    groups = np.split(whitened, np.flatnonzero(np.diff(bones[patches][order])) + 1)
-    products = np.array([group.T @ group for group in groups])
+    patches = patches[order]
+    sensors = sensors[order]
+    whitened = rows[sensors, patches] * np.sqrt(weights[sensors, patches])[:, None]
+    edges = [0, *(np.flatnonzero(np.diff(bones[patches])) + 1).tolist(), len(patches)]
+    products = np.array([whitened[start:end].T @ whitened[start:end] for start, end in pairwise(edges)])
 
     kept = np.append(np.arange(size), -1)
     coupling = products[:, size:-1][:, :, kept]

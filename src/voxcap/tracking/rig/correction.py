@@ -31,8 +31,9 @@ def corrected(sensor: Sensor, values: np.ndarray) -> Sensor:
 
 def jacobian(rays_m: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """(N, 8): how far each value moves points along `directions`, if they are `rays_m` (N, 3) from the sensor."""
-    along_m = np.einsum("ij,ij->i", rays_m, directions)
-    return np.column_stack([np.cross(rays_m, directions), directions, along_m, np.zeros(len(rays_m))])
+    x, y, z = rays_m.T
+    a, b, c = directions.T
+    return np.array([y * c - z * b, z * a - x * c, x * b - y * a, a, b, c, x * a + y * b + z * c, 0 * x]).T
 
 
 def displacement_m(before: Sensor, after: Sensor, points_m: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from voxcap.tracking.rig.body_information import Information
 from voxcap.tracking.rig.correction import CLOCK, RANGE, SHIFT, TURN, VALUES
+from voxcap.tracking.rig.medians import median
 
 
 def _by_value(turn_deg: float, shift_m: float, range_share: float, clock_s: float) -> np.ndarray:
@@ -87,7 +88,7 @@ class Estimator:
             self.values = (covariance @ vector).reshape(applied.shape)
             relative = self.values / _USUAL_ERRORS
             sizes = np.sqrt((relative[:, TURN] ** 2 + relative[:, SHIFT] ** 2).mean(axis=1))
-            usual = max(float(np.median(sizes)), _LEAST_PRIOR)
+            usual = max(float(median(sizes)), _LEAST_PRIOR)
             self._prior_sizes = np.maximum(usual, sizes**2 / (_OUTLIER * usual))
         self.clock_spreads_s = np.sqrt(covariance.diagonal()[CLOCK::VALUES])
 

@@ -26,8 +26,7 @@ _AXES = ("X", "Y", "Z")
 def level(rig: Rig, snapshots: Mapping[str, Snapshots]) -> tuple[Rig, list[Finding]]:
     """The rig standing on the floor that the depth shows, and a finding if it did not."""
     sensors = [sensor for sensor in rig.sensors if sensor.name in snapshots]
-    on_floor = [sees_floor(snapshots[each.name], snapshots[each.name].to_world(each)) for each in sensors]
-    if any(on_floor):
+    if any(sees_floor(snapshots[each.name], snapshots[each.name].to_world(each)) for each in sensors):
         return rig, []
     if (pitch_deg := _shared_pitch_deg(sensors, snapshots)) is not None:
         turn = make_pose(from_euler("x", np.radians([pitch_deg])), np.zeros(3))

@@ -8,6 +8,7 @@ import numpy as np
 from voxcap.calibration.sensor import Sensor
 from voxcap.tracking.rig.body_information import Information
 from voxcap.tracking.rig.correction import TURN, VALUES, jacobian
+from voxcap.tracking.rig.medians import median
 
 _SAMPLES_A_SIDE = 48
 _FARTHEST_M = 4.5
@@ -64,14 +65,15 @@ def floor_information(floors: Mapping[int, tuple[Sensor, SeenFloor]], sensor_cou
     places_m = middles_m[:, :2] - middles_m[:, :2].mean(axis=0)
 
     # Three rows for each sensor, its floor's slopes and height: the sensors' values, the true floor's, the residual.
+    rises = jacobian(np.array(rays_m), np.tile([0, 0, 1.0], (len(floors), 1)))
     rows = np.zeros((len(floors), 3, size + 4))
     for row, (index, (sensor, floor)) in enumerate(floors.items()):
         own = rows[row, :, VALUES * index : VALUES * (index + 1)]
         own[:2, TURN] = [[0, -1, 0], [1, 0, 0]]
-        own[2] = jacobian(rays_m[row][None], np.array([[0, 0, 1.0]]))[0]
+        own[2] = rises[row]
         rows[row, :, size:-1] = -np.array([[1, 0, 0], [0, 1, 0], [*places_m[row], 1]])
         rows[row, :, -1] = [*(sensor.world_from_sensor[:2, :3] @ floor.normal), -middles_m[row, 2]]
-    true_floor = -np.median(rows[:, :, -1], axis=0)
+    true_floor = -median(rows[:, :, -1])
     misses = (rows[:, :, -1] - rows[:, :, size:-1] @ true_floor) / _SENSOR_SPREADS
     rows /= (_SENSOR_SPREADS * np.sqrt(1 + (misses / _SPREADS_TO_HALVE) ** 2))[:, :, None]
     products = rows.reshape(-1, size + 4).T @ rows.reshape(-1, size + 4)

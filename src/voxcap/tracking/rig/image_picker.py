@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,8 @@ class ImagePicker:
         self.repeats = Repeats()
         self._sensors = {sensor.name: sensor for sensor in rig.sensors}
         self._take = take
+        self._next_number = 0
+        self._has_passed_over = False
         self._recent: dict[str, deque[Image]] = {name: deque(maxlen=_MOST_KEPT) for name in rig.names}
         self._new_stamps_s: dict[str, deque[float]] = {name: deque(maxlen=_RECENT_STAMPS) for name in rig.names}
         self._periods_s = dict.fromkeys(rig.names, 0.0)
@@ -55,28 +58,47 @@ class ImagePicker:
             if name in frames.depth
         }
 
-    def note(self, images: Mapping[str, Image], clock_spread_s: float) -> None:
-        """Take in the next frame's own images."""
-        images = {name: image for name, image in images.items() if image.stamp_s != self._last_stamps_s.get(name)}
-        stale = self.repeats.stale({name: (image.stamp_s, image.depth) for name, image in images.items()})
-        for name, image in images.items():
-            self._last_stamps_s[name] = image.stamp_s
+    def note(self, time_s: float, images: Mapping[str, Image], clock_spread_s: float) -> None:
+        """Take in the next frame's own images. Any frames of the take before it are judged by their files."""
+        by_name: dict[str, tuple[float, np.ndarray | bool]]
+        by_name = {name: (image.stamp_s, image.depth) for name, image in images.items()}
+        if self._take is None:
+            for name in self._note(by_name):
+                self._keep(name, images[name], clock_spread_s)
+            return
+        number = int(np.searchsorted(self._take.times_s, time_s))
+        for passed_over in range(self._next_number, number):
+            self._note(self._take.repeats_in(passed_over))
+            self._has_passed_over = True
+        self._next_number = number + 1
+        if self._has_passed_over:  # the image before may not have been seen
+            by_name |= {name: each for name, each in self._take.repeats_in(number).items() if each[1]}
+        self._note(by_name)
+
+    def _note(self, images: Mapping[str, tuple[float, np.ndarray | bool]]) -> list[str]:
+        """Take in times and images as `Repeats` does, and return the sensors whose images are new."""
+        images = {name: each for name, each in images.items() if each[0] != self._last_stamps_s.get(name)}
+        stale = self.repeats.stale(images)
+        for name, (stamp_s, _) in images.items():
+            self._last_stamps_s[name] = stamp_s
             if name in stale:
                 if self._take is None:
                     self._stale_stamps_s[name].clear()
-                self._stale_stamps_s[name].add(image.stamp_s)
+                self._stale_stamps_s[name].add(stamp_s)
                 continue
             stamps_s = self._new_stamps_s[name]
-            stamps_s.append(image.stamp_s)
-            if len(stamps_s) > 1:
-                self._periods_s[name] = float(np.sort(np.diff(stamps_s))[(len(stamps_s) - 2) // 2])
-            if self._take is None:
-                recent = self._recent[name]
-                if clock_spread_s:  # a caller may fill the same arrays again
-                    image = image._replace(depth=image.depth.copy())
-                recent.append(image)
-                while image.stamp_s - recent[0].stamp_s > clock_spread_s + _KEPT_S:
-                    recent.popleft()
+            stamps_s.append(stamp_s)
+            if steps_s := sorted(later - earlier for earlier, later in pairwise(stamps_s)):
+                self._periods_s[name] = steps_s[(len(steps_s) - 1) // 2]
+        return [name for name in images if name not in stale]
+
+    def _keep(self, name: str, image: Image, clock_spread_s: float) -> None:
+        recent = self._recent[name]
+        if clock_spread_s:  # a caller may fill the same arrays again
+            image = image._replace(depth=image.depth.copy())
+        recent.append(image)
+        while image.stamp_s - recent[0].stamp_s > clock_spread_s + _KEPT_S:
+            recent.popleft()
 
     def pick(self, given: Mapping[str, Image], stamps_s: Mapping[str, float], is_retimed: bool) -> dict[str, Image]:
         """For each sensor in `stamps_s`, its image nearest that time by its own clock, if any is near enough.

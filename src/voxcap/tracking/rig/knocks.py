@@ -8,6 +8,7 @@ import numpy as np
 
 from voxcap.calibration.poses import angle_deg, from_rotation_vector, make_pose, to_rotation_vector, transform
 from voxcap.calibration.sensor import Sensor
+from voxcap.compiled import kernel
 from voxcap.fusion.empty_room import empty_room_depth, noise_at_one_metre
 from voxcap.tracking.fit.evidence import within
 from voxcap.tracking.rig.snapshots import coarse_lens, coarse_stride, nearest_around
@@ -69,14 +70,8 @@ class KnockDetector:
         if self._was_just_renewed:
             self._people_in_room_m = people_m
             self._was_just_renewed = False
-        step = self._stride * _PROBE_STEP
-        probes_m = depth[::step, ::step] * np.float32(self._sensor.depth_scale)
-        room_m = self._room_m[::_PROBE_STEP, ::_PROBE_STEP]
-        known = (probes_m > 0) & (room_m > 0)
-        if mask is not None:
-            known &= mask[::step, ::step] == 0
         before = self._changed
-        self._changed = self._changed_share(probes_m[known], room_m[known]) if known.mean() > _LEAST_ROOM_SHARE else 0
+        self._changed = self._changed_share_of_probes(depth, mask, self._room_m)
         old_from_new = None
         if self._changed > _CHANGED_SHARE:
             if self._changed < before + _SUDDEN_SHARE and time_s < self._tried_s + _RETRY_S:
@@ -96,6 +91,15 @@ class KnockDetector:
             self._was_just_renewed = True
             self._changed = 0.0
         return old_from_new
+
+    def _changed_share_of_probes(self, depth: np.ndarray, mask: np.ndarray | None, room_m: np.ndarray) -> float:
+        """Of those that have a reading in both images; 0 if they are too few."""
+        step = self._stride * _PROBE_STEP
+        probes = depth[::step, ::step].copy()
+        if mask is not None:
+            probes[mask[::step, ::step] != 0] = 0
+        known, changed = _count_changes(probes, float(self._sensor.depth_scale), room_m, self._noise_m or 0.0)
+        return changed / known if known > _LEAST_ROOM_SHARE * probes.size else 0.0
 
     def _without(self, people_m: Sequence[np.ndarray], depth_m: np.ndarray) -> np.ndarray:
         """A coarse image with no readings near these people, or near where they were when the room was renewed."""
@@ -141,6 +145,20 @@ class KnockDetector:
         """Interpolated, since a floor's depth changes by centimetres from one coarse pixel to the next."""
         pixels = self._lens.project(points_m)[0].astype(np.float32)
         return cv2.remap(depth_m, pixels[None], None, cv2.INTER_LINEAR)[0]  # type: ignore[call-overload]
+
+
+@kernel
+def _count_changes(probes: np.ndarray, depth_scale: float, room_m: np.ndarray, noise_m: float) -> tuple[int, int]:
+    """How many probes have a reading in both images, and how many of those differ as `_changed_share` has it."""
+    known = changed = 0
+    for row in range(probes.shape[0]):
+        for column in range(probes.shape[1]):
+            before_m = room_m[row * _PROBE_STEP, column * _PROBE_STEP]
+            is_known = (probes[row, column] > 0) & (before_m > 0)
+            change_m = abs(probes[row, column] * depth_scale - before_m)
+            known += is_known
+            changed += is_known & (change_m > _CHANGE_M + _CHANGE_SIGMAS * noise_m * before_m * before_m)
+    return known, changed
 
 
 def _with_normals(lens: Sensor, depth_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

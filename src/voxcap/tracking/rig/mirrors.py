@@ -1,7 +1,7 @@
 """Wall mirrors. A depth sensor sees a second room through one, with a second person in it."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import combinations
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from voxcap.calibration.floor import Plane
 from voxcap.calibration.sensor import Sensor
 from voxcap.fusion.grid import to_limit
 from voxcap.motion import joints as j
+from voxcap.tracking.rig.medians import median
 
 _LEAST_APART_M = 0.8  # partners in a dance hold are closer, and nearly symmetrical
 _MISSES_M = (0.04, 0.08)  # of half and of three quarters of the joints. A reflection is seen poorly.
@@ -40,10 +41,10 @@ class Mirrors:
             if not any(abs(plane.heights_m(joints_m[j.PELVIS])) < _WALKED_THROUGH_M for joints_m in people_m)
         ]
         suspects = []
-        for real_m, image_m in permutations(people_m, 2):
-            plane = _mirror_between(real_m, image_m)
-            if plane is None or plane.heights_m(self._positions_m).min() < 0:
+        for first_m, second_m in combinations(people_m, 2):
+            if (plane := _mirror_between(first_m, second_m, self._positions_m)) is None:
                 continue
+            real_m = first_m if plane.heights_m(first_m[j.PELVIS]) > 0 else second_m
             frames = 1 + max((count for other, count in self._suspects if _is_same(plane, other, real_m)), default=0)
             suspects.append((plane, frames))
             if frames >= _FRAMES_TO_CONFIRM and not any(_is_same(plane, other, real_m) for other in planes):
@@ -64,16 +65,22 @@ def glass_limit(sensor: Sensor, planes: Sequence[Plane]) -> np.ndarray:
     return to_limit(sensor, 1 / nearness)
 
 
-def _mirror_between(real_m: np.ndarray, image_m: np.ndarray) -> Plane | None:
-    image_m = image_m[list(j.MIRRORED)]  # a reflection is fitted with its left for its right
-    across_m = np.median(real_m - image_m, axis=0)
-    apart_m = np.linalg.norm(across_m)
+def _mirror_between(first_m: np.ndarray, second_m: np.ndarray, sensors_m: np.ndarray) -> Plane | None:
+    """The plane in which these joints (20, 3) are each other's image, if all the sensors (N, 3) are before it."""
+    second_m = second_m[list(j.MIRRORED)]  # a reflection is fitted with its left for its right
+    across_m = median(first_m - second_m)
+    apart_m = np.sqrt(across_m @ across_m)
     if not apart_m > _LEAST_APART_M or abs(across_m[2]) > _UPRIGHT * apart_m:
         return None
     normal = across_m / apart_m
-    plane = Plane(normal, -float(np.median((real_m + image_m) @ normal)) / 2)
-    misses_m = np.linalg.norm(real_m - 2 * plane.heights_m(real_m)[:, None] * normal - image_m, axis=1)
-    return plane if (np.percentile(misses_m, [50, 75]) < _MISSES_M).all() else None
+    plane = Plane(normal, -float(median((first_m + second_m) @ normal)) / 2)
+    heights_m = plane.heights_m(sensors_m)
+    if heights_m.min() < 0 < heights_m.max():
+        return None
+    misses_m = np.linalg.norm(first_m - 2 * plane.heights_m(first_m)[:, None] * normal - second_m, axis=1)
+    if not (median(misses_m) < _MISSES_M[0] and np.percentile(misses_m, 75) < _MISSES_M[1]):
+        return None
+    return plane if heights_m.min() >= 0 else Plane(-normal, -plane.offset_m)
 
 
 def _is_same(plane: Plane, other: Plane, joints_m: np.ndarray) -> bool:

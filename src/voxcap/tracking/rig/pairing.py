@@ -44,24 +44,35 @@ def facing_points(surface: np.ndarray, sensor: Sensor) -> tuple[np.ndarray, np.n
 
 def pair(surface: np.ndarray, sensor: Sensor, depth: np.ndarray) -> Pairs:
     """Pair (P, 6) points and normals in the world with one depth image."""
-    facing, local_m = facing_points(surface, sensor)
-    read_m = _read_points(local_m, sensor.lens, sensor.rays, depth, sensor.depth_scale)
-    points_m = np.full((len(surface), 3), np.nan)
-    points_m[facing] = read_m @ sensor.world_from_sensor[:3, :3].T + sensor.position_m
-    behind_m = np.full(len(surface), np.nan)
-    behind_m[facing] = read_m[:, 2] - local_m[:, 2]
-    residuals_m = np.einsum("ij,ij->i", points_m - surface[:, :3], surface[:, 3:])
-    return Pairs(points_m, behind_m, np.where(abs(behind_m) < _SAME_LIMB_M, residuals_m, np.nan))
+    found = np.full((len(surface), 5), np.nan)
+    pose = np.ascontiguousarray(sensor.world_from_sensor, np.float64)
+    surface = np.ascontiguousarray(surface, np.float64)
+    _pair(surface, pose, sensor.lens, sensor.rays, depth, float(sensor.depth_scale), found)
+    return Pairs(found[:, :3], found[:, 3], found[:, 4])
 
 
 @kernel
-def _read_points(
-    local_m: np.ndarray, lens: np.ndarray, rays: np.ndarray, depth: np.ndarray, depth_scale: float
-) -> np.ndarray:
-    """The mean point of the 3 x 3 pixels round each point's own, as far as they are on one surface."""
-    read_m = np.full(local_m.shape, np.nan)
-    for index in range(len(local_m)):
-        column, row = pixel_of(lens, local_m[index, 0], local_m[index, 1], local_m[index, 2])
+def _pair(
+    surface: np.ndarray,
+    pose: np.ndarray,
+    lens: np.ndarray,
+    rays: np.ndarray,
+    depth: np.ndarray,
+    depth_scale: float,
+    found: np.ndarray,
+) -> None:
+    """Fill in the columns of `Pairs`, from the 3 x 3 pixels round each point's own that are on one surface."""
+    for index in range(len(surface)):
+        towards = local_x = local_y = local_z = 0.0
+        for axis in range(3):
+            along_m = surface[index, axis] - pose[axis, 3]
+            towards -= along_m * surface[index, 3 + axis]
+            local_x += along_m * pose[axis, 0]
+            local_y += along_m * pose[axis, 1]
+            local_z += along_m * pose[axis, 2]
+        if not towards > LEAST_FACING * np.sqrt(local_x * local_x + local_y * local_y + local_z * local_z):
+            continue
+        column, row = pixel_of(lens, local_x, local_y, local_z)
         if not (1 <= column < depth.shape[1] - 2 and 1 <= row < depth.shape[0] - 2):
             continue
         u = int(column + 0.5)
@@ -78,10 +89,13 @@ def _read_points(
                     y += rays[j, i, 1] * reading_m
                     z += reading_m
                     count += 1
-        read_m[index, 0] = x / count
-        read_m[index, 1] = y / count
-        read_m[index, 2] = z / count
-    return read_m
+        residual_m = 0.0
+        for axis in range(3):
+            found[index, axis] = (pose[axis, 0] * x + pose[axis, 1] * y + pose[axis, 2] * z) / count + pose[axis, 3]
+            residual_m += (found[index, axis] - surface[index, axis]) * surface[index, 3 + axis]
+        found[index, 3] = z / count - local_z
+        if abs(found[index, 3]) < _SAME_LIMB_M:
+            found[index, 4] = residual_m
 
 
 @kernel

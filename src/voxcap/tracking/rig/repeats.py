@@ -16,7 +16,7 @@ _LEAST_DOUBLES = 3
 
 @dataclass
 class _Record:
-    sample: np.ndarray
+    sample: np.ndarray | None
     new_at_s: float
     is_noisy: bool = False  # a made-up image with no noise may be the same again with nothing wrong
     images: int = 1
@@ -31,8 +31,11 @@ class Repeats:
     def __init__(self) -> None:
         self._records: dict[str, _Record] = {}
 
-    def stale(self, images: Mapping[str, tuple[float, np.ndarray]]) -> list[str]:
-        """Take in the sensors' next times and images. Returns those that repeat while another sensor's is new."""
+    def stale(self, images: Mapping[str, tuple[float, np.ndarray | bool]]) -> list[str]:
+        """Take in the sensors' next times and images. Returns those that repeat while another sensor's is new.
+
+        An image that is not at hand is given as whether it is the same as the one before.
+        """
         repeating = [name for name, (time_s, image) in images.items() if self._repeats(name, time_s, image)]
         others_go_on = len(repeating) < len(images)
         for name in repeating:
@@ -64,16 +67,20 @@ class Repeats:
                 findings.append(Finding("doubled", name, message))
         return findings
 
-    def _repeats(self, name: str, time_s: float, image: np.ndarray) -> bool:
-        sample = image[::_STRIDE, ::_STRIDE].copy()
+    def _repeats(self, name: str, time_s: float, image: np.ndarray | bool) -> bool:
+        sample = None if isinstance(image, bool) else image[::_STRIDE, ::_STRIDE].copy()
         if (record := self._records.get(name)) is None:
             self._records[name] = _Record(sample, time_s)
             return False
         record.images += 1
-        changes = np.count_nonzero(sample != record.sample)
-        if not changes and sample.any():
+        if image is True:
             return True
-        record.is_noisy = bool(changes > _NOISY_SHARE * np.count_nonzero(sample))
+        if sample is not None and record.sample is not None:
+            changes = np.count_nonzero(sample != record.sample)
+            readings = np.count_nonzero(sample)
+            if readings and not changes:
+                return True
+            record.is_noisy = bool(changes > _NOISY_SHARE * readings)
         if time_s - record.new_at_s < _FROZEN_S:
             record.doubles += record.run
         record.run = 0

@@ -42,9 +42,13 @@ class Period:
     first_values: np.ndarray
     times_s: list[float] = field(default_factory=list)
     values: list[np.ndarray] = field(default_factory=list)
+    _last: tuple[bytes, Sensor] | None = None  # the same values are asked for many frames running
 
     def setting(self, values: np.ndarray) -> Setting:
-        sensor = corrected(self.base.sensor, values)
+        key = values[:CLOCK].tobytes()
+        if (last := self._last) is None or last[0] != key:
+            last = self._last = (key, corrected(self.base.sensor, values))
+        sensor = last[1]
         return self.base._replace(sensor=sensor, clock_s=self.base.clock_s + float(values[CLOCK]))
 
     def values_at(self, time_s: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Checking one rig's sensors while people are tracked, and giving their images as they should have been."""
 
+import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -69,6 +70,7 @@ class SensorWatch:
         self._lag_s = 0.0
         self._time_s = -np.inf
         self._images: dict[str, Image] = {}
+        self._rooms_lock = threading.Lock()
 
     def leave_poses_and_clocks(self) -> None:
         """Stop correcting them, because the rig is wrong in a way that small corrections would only hide."""
@@ -82,7 +84,7 @@ class SensorWatch:
         given = self._picker.as_given(frames)
         self._presence.update(frames.time_s, [name for name, image in given.items() if has_readings(image.depth)])
         clocks_s = [history.now.clock_s for history in self._histories.values()]
-        self._picker.note(given, max(clocks_s) - min(clocks_s))
+        self._picker.note(frames.time_s, given, max(clocks_s) - min(clocks_s))
         self._time_s = self._instant_s(frames.time_s, -min(clocks_s))
         is_retimed = any(clocks_s) or self._time_s != frames.time_s
         stamps_s = {name: self._time_s - history.now.clock_s for name, history in self._histories.items()}
@@ -204,21 +206,27 @@ class SensorWatch:
 
     def _views(self, time_s: float, images: Mapping[str, Image], settings: Mapping[str, Setting]) -> list[View]:
         used = {name: image for name, image in images.items() if not settings[name].is_left_out}
-        for name in used:
-            if (room := settings[name].room) is not self._rooms[name]:
-                self._rooms[name] = room
-                empty_room = self._empty_rooms[name]
-                if room is not None and empty_room:
-                    empty_room = moved_room(self._histories[name].given, empty_room[:_MOVED_ROOM_IMAGES], *room)
-                self.foreground.replace_room(settings[name].sensor, empty_room)
-                self._cut_at_mirrors()
         frames = FrameSet(
             time_s=time_s,
             depth={name: image.depth for name, image in used.items()},
             masks={name: image.mask for name, image in used.items() if image.mask is not None},
             image_times_s={name: image.stamp_s + settings[name].clock_s for name, image in used.items()},
         )
-        return [replace(view, sensor=settings[view.sensor.name].sensor) for view in self.foreground.views(frames)]
+        with self._rooms_lock:
+            for name in used:
+                self._follow_room(name, settings[name])
+            views = self.foreground.views(frames)
+        return [replace(view, sensor=settings[view.sensor.name].sensor) for view in views]
+
+    def _follow_room(self, name: str, setting: Setting) -> None:
+        """Give the foreground the empty room as the sensor sees it from where it stands."""
+        if (room := setting.room) is not self._rooms[name]:
+            self._rooms[name] = room
+            empty_room = self._empty_rooms[name]
+            if room is not None and empty_room:
+                empty_room = moved_room(self._histories[name].given, empty_room[:_MOVED_ROOM_IMAGES], *room)
+            self.foreground.replace_room(setting.sensor, empty_room)
+            self._cut_at_mirrors()
 
     def _cut_at_mirrors(self) -> None:
         planes = self._mirrors.planes
