@@ -30,7 +30,7 @@ class Kernel(CPUDispatcher):
         super().__init__(function, targetoptions=dict(_OPTIONS))
         self._cache = KernelCache(function, self.version)
 
-    def __reduce__(self) -> str:
+    def __reduce__(self) -> Any:
         """Workers are sent its name, as for a plain function."""
         return self.py_func.__name__
 

@@ -35,7 +35,7 @@ def decode_depth(data: bytes, width: int, height: int) -> np.ndarray | None:
     inflater = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)  # which sets aside the whole size at once
     try:
         rows = inflater.decompress(b"".join(pieces), size + 1)
-    except igzip_lib.IsalError:
+    except igzip_lib.IsalError:  # type: ignore[misc]  # its stub calls the class an instance
         return None
     if len(rows) != size or not inflater.eof or max(rows[:: 1 + 2 * width]) > _UP:
         return None
