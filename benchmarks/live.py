@@ -1,15 +1,21 @@
-"""`voxcap live` on a replayed take with its viewer open in Chromium, while one sensor stops and returns.
+"""The frames that `voxcap live` drops on replayed takes, and its latency.
 
+    python benchmarks/live.py TAKE... --once [--model FILE] [--no-viewer]
     python benchmarks/live.py TAKE... [--minutes 10] [--model FILE] [--no-viewer]
 
-`voxcap simulate` makes takes. Each plays forwards and backwards for as long as is needed, and a table compares them.
-Memory is read from /proc, so this needs Linux.
+With --once, each take is played once through `voxcap live --replay` in a new process. The viewer is served, and not
+opened. Otherwise each plays to and fro with the viewer open in Chromium, while one sensor stops and returns.
+
+`voxcap simulate` makes takes. A table compares them. Memory is read from /proc, so this needs Linux.
 """
 
 import argparse
 import contextlib
+import json
 import logging
 import os
+import re
+import subprocess
 import sys
 import time
 from collections import Counter
@@ -142,14 +148,44 @@ def measure(folder, args):
         print(
             f"{part + ' outage':<16}{run.counts[part]:,} frames, {whole:.1%} with all sensors, {people:.1%} with joints"
         )
-    latency = "".join(f"{report.latency_ms(percentile):>9.0f}" for percentile in (50, 99))
-    return f"{folder.name:<20}{run.sensors:>8}{dropped / due:>9.2%}{latency}{stolen_ticks / all_ticks:>12.1%}"
+    return row(folder, run.sensors, dropped / due, map(report.latency_ms, (50, 99)), stolen_ticks / all_ticks)
+
+
+def measure_once(folder, args):
+    """Print one take's figures from a cold start, and return its row of the comparison."""
+    take = open_take(folder)
+    command = [sys.executable, "-m", "voxcap", "live", "--replay", str(folder)]
+    command += ["--no-viewer"] if args.no_viewer else ["--port", "0"]
+    command += ["--model", args.model] if args.model else []
+    ticks_before = cpu_ticks()
+    ended = subprocess.run(command, capture_output=True, text=True, check=False)
+    all_ticks, stolen_ticks = cpu_ticks() - ticks_before
+    latency = re.search(r"half took under (\d+) ms and 99% under (\d+) ms", ended.stderr)
+    if ended.returncode or latency is None:
+        raise VoxcapError(f"`voxcap live` failed on {folder}:\n{ended.stderr}")
+    frames = [json.loads(line) for line in ended.stdout.splitlines()]
+    tracked = {frame["frame"] for frame in frames}
+    dropped = len(take) - len(tracked)
+    first_second = range(np.count_nonzero(take.times_s < take.times_s[0] + 1))
+    with_people = [frame["frame"] for frame in frames if frame["people"]]
+    sensors = len(take.rig.sensors)
+    print(f"{folder.name}: {sensors} sensors, {len(take):,} frames, played once")
+    print(f"dropped         {dropped:,} ({dropped / len(take):.2%})")
+    print(f"in first second {len(set(first_second) - tracked)}")
+    print(f"with joints     {len(with_people):,}" + (f", from frame {with_people[0]}" if with_people else ""))
+    return row(folder, sensors, dropped / len(take), map(float, latency.groups()), stolen_ticks / all_ticks)
+
+
+def row(folder, sensors, dropped_share, latencies_ms, stolen_share):
+    latency = "".join(f"{each:>9.0f}" for each in latencies_ms)
+    return f"{folder.name:<20}{sensors:>8}{dropped_share:>9.2%}{latency}{stolen_share:>12.1%}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("takes", type=Path, nargs="+", metavar="TAKE")
     parser.add_argument("--minutes", type=float, default=10, help="for each take")
+    parser.add_argument("--once", action="store_true", help="play each take once, from a cold start")
     parser.add_argument("--model")
     parser.add_argument("--no-viewer", action="store_true")
     args = parser.parse_args()
@@ -158,7 +194,7 @@ def main():
     try:
         for folder in args.takes:  # find a wrong path now, not after ten minutes
             open_take(folder)
-        rows = [measure(folder, args) for folder in args.takes]
+        rows = [(measure_once if args.once else measure)(folder, args) for folder in args.takes]
     except VoxcapError as error:
         sys.exit(str(error))
     print(f"\n{'take':<20}{'sensors':>8}{'dropped':>9}{'p50 ms':>9}{'p99 ms':>9}{'CPU stolen':>12}", *rows, sep="\n")

@@ -1,5 +1,6 @@
 """Running every kernel once, on a made-up scene, so that Numba compiles or loads it ahead of the first frame."""
 
+import importlib
 import sys
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ from voxcap.tracking.track import Track
 
 _SIDE_PX = 128
 _WALL_MM = 6000
+_IMPORTED_LATE = ("scipy.ndimage", "scipy.optimize", "scipy.spatial")  # in mid-capture each would drop many frames
 
 
 class _Scene(NamedTuple):
@@ -54,6 +56,8 @@ def warm_up(model: Model) -> None:
     scene = _scene(model)
     for part in PARTS:
         part(scene)
+    for name in _IMPORTED_LATE:
+        importlib.import_module(name)
 
 
 def _scene(model: Model) -> _Scene:
