@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import parse_assembly
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.environment import Environment
 from numba.core.runtime import rtsys
@@ -81,6 +82,7 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError, RuntimeError, VoxcapError, pickle.PicklingError):
             if self._format.check_cachable(compiled):
+                _drop_bitcode(compiled)
                 stored = io.BytesIO()
                 _Pickler(stored, protocol=4).dump(self._format.reduce(compiled))
                 self._format.locator.ensure_cache_path()
@@ -90,6 +92,15 @@ class KernelCache(NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
         return Path(self._format.locator.get_cache_path()) / f"{name}.{digest(signature, codegen.magic_tuple())}.nbc"
+
+
+def _drop_bitcode(compiled: Any) -> None:
+    """Numba stores a kernel's LLVM code too, for linking into others. They link its twin, and parsing it is slow.
+
+    All that loading needs of it is the name of the function that Python calls.
+    """
+    name = compiled.fndesc.llvm_cpython_wrapper_name
+    compiled.library._shared_module = parse_assembly(f'define void @"{name}"() {{ ret void }}')
 
 
 class _Pickler(NumbaPickler):
