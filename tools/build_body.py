@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from voxcap.archive import write_archive
-from voxcap.body.armature import BONES, CHEST, HEAD, PELVIS, THIGH, both_sides
-from voxcap.body.shape import BODY_FILE, BODY_VERSION, SKIN, Figure, standard_body
+from voxcap.body.armature import BONES, CHEST, HEAD, PELVIS, SHIN, THIGH, UPPER_ARM, both_sides
+from voxcap.body.shape import BODY_FILE, BODY_VERSION, SKIN, Figure, shape_space, standard_body
 from voxcap.motion.humanoid.mannequin import STANDARD_MESH_FILE, STANDARD_MESH_KIND, STANDARD_MESH_VERSION
 
 SHAPES, COMPONENTS, CLUSTER_M = 600, 24, 0.02
@@ -25,6 +25,12 @@ TRUNK_SMOOTHING = 10  # passes: a mannequin stands for people in clothes
 PIVOT_CUBES = ["pelvis", "spine-4", "spine-2", "spine-1", "neck", "head"]
 LIMB_CUBES = ["clavicle", "shoulder", "elbow", "hand", "finger-3-1", "upper-leg", "knee", "ankle"]
 PIVOT_CUBES += [f"{side}-{cube}" for side in "lr" for cube in LIMB_CUBES]
+# MakeHuman's pivots are an animator's. These shifts of the left ones, at a height of 1.7 m, make them anatomical.
+CENTRE_SHIFTS_M = {
+    THIGH: (-0.02, 0, 0),  # hips 172 mm apart instead of 212; the regression of Hara et al. (2016) gives 169
+    SHIN: (0, -0.005, 0),  # its knee lies behind the middle of a trouser leg, so knees read too straight
+    UPPER_ARM: (0, -0.008, 0.022),  # its shoulder lies low, so upper arms are short and raised elbows too straight
+}
 SKIN_GROUPS = [["Hips", "LHipJoint", "RHipJoint"], ["LowerBack"], ["Spine"], ["Spine1"], ["Neck", "Neck1"], ["Head"]]
 for s in ("Left", "Right"):
     SKIN_GROUPS += [[f"{s}Shoulder"], [f"{s}Arm"], [f"{s}ForeArm"], [f"{s}Hand", f"{s}FingerBase", f"{s[0]}Thumb"]]
@@ -146,6 +152,8 @@ def main():
         shape = random_shape(rng)
         pivots = np.array([cube(shape, name) for name in PIVOT_CUBES])
         pivots[PELVIS] = pivots[both_sides(THIGH)].mean(axis=0)
+        for bone, shift_m in CENTRE_SHIFTS_M.items():
+            pivots[both_sides(bone)] += np.multiply(shift_m, [[1, 1, 1], [-1, 1, 1]]) * np.ptp(shape[used, 2]) / 1.7
         head = shape[used][skin[used, HEAD] > 0.9]
         ends = [(head.min(axis=0) + head.max(axis=0)) / 2, cube(shape, "l-toe-3-1"), cube(shape, "r-toe-3-1")]
         heights_m.append(np.ptp(shape[used, 2]))
@@ -153,6 +161,11 @@ def main():
         fine_sum += (np.vstack([shape[fine], pivots, ends]) - pivots[PELVIS]) / heights_m[-1]
     mean = np.mean(rows, axis=0)
     left, sizes, components = np.linalg.svd(rows - mean, full_matrices=False)
+    # A component's sign is arbitrary, and stored subjects depend on it.
+    signs = np.sign((components[:COMPONENTS] * shape_space()["components"].reshape(COMPONENTS, -1)).sum(axis=1))
+    components[:COMPONENTS] *= signs[:, None]
+    left[:, :COMPONENTS] *= signs
+    shape_space.cache_clear()
     weights = merged(skin)
     arrays = {
         "mean": mean.reshape(-1, 3).astype(np.float32),

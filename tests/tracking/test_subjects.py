@@ -105,16 +105,25 @@ def test_a_subject_survives_its_file(tmp_path, seed):
     np.testing.assert_array_equal(again.body.figure.vertices_m, subject.body.figure.vertices_m)
 
 
-def test_version_1_still_opens_with_its_bones():
-    subject = read_subject(Path(__file__).parents[1] / "formats" / "subject-v1.subject")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_subject_of_each_format_version_opens_with_its_own_shape(version):
+    folder = Path(__file__).parents[1] / "formats"
+    subject = read_subject(folder / f"subject-v{version}.subject")
+    stored = np.load(folder / "subject-v1.subject")
     assert subject.name == "p001"
+    # Version 2 added eleven values in the middle, and moved the pivots of the hips, knees and shoulders.
+    np.testing.assert_array_equal(np.delete(subject.body.values, range(36, 47)), stored["values"])
+    assert not subject.body.values[36:47].any()
+    np.testing.assert_array_equal(subject.body.detail_m, stored["detail_m"])
     lengths_m = bone_lengths(subject.body.figure.skinned_mesh.joints_m)
-    assert lengths_m[[j.LEFT_KNEE, j.RIGHT_WRIST]] == pytest.approx([0.3949, 0.2462], abs=1e-4)
+    kept = [j.SPINE, j.NECK, j.HEAD, j.RIGHT_WRIST, j.RIGHT_HAND, j.LEFT_FOOT]
+    np.testing.assert_allclose(lengths_m[kept], bone_lengths(stored["joints_m"])[kept], atol=1e-4)
+    np.testing.assert_allclose(lengths_m, bone_lengths(stored["joints_m"]), atol=0.021)
 
 
 @pytest.mark.parametrize(
     ("version", "name", "scale", "cause"),
-    [(2, "a", 1, "Upgrade"), (1, "a", np.nan, "damaged"), (1, "a", 1e6, "damaged"), (1, 7, 1, "name")],
+    [(3, "a", 1, "Upgrade"), (2, "a", np.nan, "damaged"), (2, "a", 1e6, "damaged"), (2, 7, 1, "name")],
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, version, name, scale, cause):
     body = PersonalBody.of_height(1.7)

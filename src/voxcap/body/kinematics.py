@@ -11,6 +11,7 @@ import numpy as np
 
 from voxcap.body import armature as arm
 from voxcap.compiled import kernel
+from voxcap.simd import LANES, load, splat, store, vector_of, where_less
 
 BONE_COUNT = len(arm.BONES)
 PARENTS = np.array(arm.BONE_PARENTS)
@@ -173,7 +174,6 @@ def angles_of(local: np.ndarray) -> np.ndarray:
     return angles_rad
 
 
-@kernel
 def skin(
     rest: np.ndarray,
     bones: np.ndarray,
@@ -182,30 +182,49 @@ def skin(
     world_from_rest: np.ndarray,
     landmarks_m: np.ndarray,
 ) -> np.ndarray:
-    """Linear blend skinning of (V, 6) float32 positions and normals, each with its `bones` and `weights` (V, K)."""
-    transforms = np.empty((BONE_COUNT, 12), np.float32)
+    """Linear blend skinning of (V, 6) float32 positions and normals, each with its `bones` and `weights` (V, 4)."""
+    columns = np.zeros((BONE_COUNT, 4, LANES), np.float32)
+    posed = np.empty((len(rest) + 1, 6), np.float32)  # the spare row takes the last vertex's unused lanes
+    _skin(rest, bones, weights, rest_landmarks_m, world_from_rest, landmarks_m, columns, posed)
+    return posed[:-1]
+
+
+@kernel
+def _skin(
+    rest: np.ndarray,
+    bones: np.ndarray,
+    weights: np.ndarray,
+    rest_landmarks_m: np.ndarray,
+    world_from_rest: np.ndarray,
+    landmarks_m: np.ndarray,
+    columns: np.ndarray,
+    posed: np.ndarray,
+) -> None:
+    """Lanes 0 to 2 carry the position and 3 to 5 the normal, so a rotation's column stands twice in `columns`."""
     for bone in range(BONE_COUNT):
         for i in range(3):
             shift_m = landmarks_m[bone, i]
             for k in range(3):
-                transforms[bone, 4 * i + k] = world_from_rest[bone, i, k]
+                columns[bone, k, i] = world_from_rest[bone, i, k]
+                columns[bone, k, 3 + i] = world_from_rest[bone, i, k]
                 shift_m -= world_from_rest[bone, i, k] * rest_landmarks_m[bone, k]
-            transforms[bone, 4 * i + 3] = shift_m
-    posed = np.empty((len(rest), 6), np.float32)
+            columns[bone, 3, i] = shift_m
+    indices = vector_of(0, 1, 2, 3, 4, 5, 6, 7)
+    three = splat(3)
     for v in range(len(rest)):
-        x, y, z, nx, ny, nz = rest[v, 0], rest[v, 1], rest[v, 2], rest[v, 3], rest[v, 4], rest[v, 5]
-        a = b = c = d = e = f = np.float32(0)
-        for k in range(bones.shape[1]):
-            w, t = weights[v, k], transforms[bones[v, k]]
-            if w == 0:
-                break
-            a += w * (t[0] * x + t[1] * y + t[2] * z + t[3])
-            b += w * (t[4] * x + t[5] * y + t[6] * z + t[7])
-            c += w * (t[8] * x + t[9] * y + t[10] * z + t[11])
-            d += w * (t[0] * nx + t[1] * ny + t[2] * nz)
-            e += w * (t[4] * nx + t[5] * ny + t[6] * nz)
-            f += w * (t[8] * nx + t[9] * ny + t[10] * nz)
-        unit = np.float32(1) / np.sqrt(d * d + e * e + f * f + np.float32(1e-12))
-        posed[v, 0], posed[v, 1], posed[v, 2] = a, b, c
-        posed[v, 3], posed[v, 4], posed[v, 5] = d * unit, e * unit, f * unit
-    return posed
+        by_x = by_y = by_z = moved = splat(0.0)
+        for k in range(4):
+            weight = splat(weights[v, k])
+            start = np.intp(bones[v, k]) * 4 * LANES
+            by_x = by_x + weight * load(columns, start)
+            by_y = by_y + weight * load(columns, start + LANES)
+            by_z = by_z + weight * load(columns, start + 2 * LANES)
+            moved = moved + weight * load(columns, start + 3 * LANES)
+        moved = moved + by_x * where_less(indices, three, splat(rest[v, 0]), splat(rest[v, 3]))
+        moved = moved + by_y * where_less(indices, three, splat(rest[v, 1]), splat(rest[v, 4]))
+        store(posed, 6 * v, moved + by_z * where_less(indices, three, splat(rest[v, 2]), splat(rest[v, 5])))
+    for v in range(len(rest)):
+        square = posed[v, 3] * posed[v, 3] + posed[v, 4] * posed[v, 4] + posed[v, 5] * posed[v, 5]
+        unit = np.float32(1) / np.sqrt(square + np.float32(1e-12))
+        for axis in range(3, 6):
+            posed[v, axis] *= unit

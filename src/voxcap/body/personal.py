@@ -1,23 +1,29 @@
-"""One person's own body, as a sum of ways in which bodies differ: height, build, bone lengths and clothing."""
+"""One person's own body, as a sum of ways in which bodies differ: height, build, bone lengths, shoes and clothing."""
 
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from voxcap.body import armature as arm
 from voxcap.body.kinematics import BONE_COUNT, Bones, Pose, pose_bones, skin
+from voxcap.body.own_angles import CONSTANT_MODES, own_usual_rad
 from voxcap.body.shape import SKIN, Figure, shape_space, standard_body
+from voxcap.body.shoes import SHOE_VALUES, shoe_modes
 from voxcap.body.topology import topology, vertex_normals
 from voxcap.compiled import kernel
+from voxcap.lazy import lazy
 
 # Spreads of the prior, in metres unless they are factors.
 _HEIGHT_SPREAD_M = 0.12  # about the forest's first guess
 _BUILD_SPREAD = 1.2  # times the spread among the example bodies
 _LENGTH_SPREAD_M = 0.012
 _ASYMMETRY_SPREAD_M = 0.01  # so that a leg that is 3 cm short shows, given clear frames
-_CLOTH_PATCHES, _CLOTH_REACH_M = 40, 0.075
-CLOTHES = slice(-_CLOTH_PATCHES - 1, None)  # the values that move no bone
+# A bone, an axis, and how far its pivot may lie from the usual place under the skin. Movement shows where it is.
+_CENTRE_SPREADS_M = ((arm.SHIN, 0, 0.008), (arm.SHIN, 1, 0.008), (arm.THIGH, 1, 0.01), (arm.THIGH, 2, 0.01))
+_CLOTH_PATCHES = 40
+_CLOTH_REACH_M = 0.075
+CLOTHES = slice(-SHOE_VALUES - _CLOTH_PATCHES - 1, None)  # the values that move no bone
 # The usual thickness of clothes, hair or shoes on each bone, and its spread.
 _CLOTH_M = {
     **dict.fromkeys((arm.PELVIS, arm.LUMBAR, arm.THORAX, arm.CHEST, arm.CLAVICLE), (0.008, 0.012)),
@@ -40,14 +46,12 @@ class ShapeModel(NamedTuple):
 
     Attributes:
         basis: (S, V + 25, 3) float32. The first value is the height, and the last a jacket's padding, in metres.
-        by_point: the same as (V + 25, 3, S).
         spreads: (S,) of each value about its usual one, which is 0 for all but the height.
         cloth_spread_m: (V,) how far the surface there may be from where the body's is.
         hairiness: (V,) from 0 to 1, how far it may be under hair of any shape.
     """
 
     basis: np.ndarray
-    by_point: np.ndarray
     spreads: np.ndarray
     cloth_spread_m: np.ndarray
     hairiness: np.ndarray
@@ -68,10 +72,18 @@ class PersonalBody:
     Args:
         values: (S,) of the `ShapeModel`.
         detail_m: (V,) a further offset of each vertex along its normal, for folds, hair and what else is left.
+        constants_rad: (K,) as in `own_angles`; none by default.
+
+    Attributes:
+        usual_rad: (22, 3) the angles that this person's joints are expected to be near.
     """
 
-    def __init__(self, values: np.ndarray, detail_m: np.ndarray) -> None:
-        self.values, self.detail_m, self.has_detail = values, detail_m, bool(detail_m.any())
+    def __init__(self, values: np.ndarray, detail_m: np.ndarray, constants_rad: np.ndarray | None = None) -> None:
+        self.values = values
+        self.detail_m = detail_m
+        self.has_detail = bool(detail_m.any())
+        self.constants_rad = np.zeros(len(CONSTANT_MODES)) if constants_rad is None else constants_rad
+        self.usual_rad = own_usual_rad(self.constants_rad)
         mesh, standard = topology(), _standard()
         points_m, count = _combined(values.astype(np.float32), shape_model().basis).astype(float), len(detail_m)
         normals = vertex_normals(points_m[:count], mesh.faces, mesh.neighbours, mesh.starts, 1)
@@ -88,12 +100,12 @@ class PersonalBody:
         values[0], values[-1] = height_m, padding_m
         return cls(values, np.zeros(len(topology().patches)))
 
-    @cached_property
+    @lazy
     def oddness(self) -> float:
         """The sum of squares of the shape's values, in spreads, height and padding aside."""
         return float(((self.values / shape_model().spreads)[1:-1] ** 2).sum())
 
-    @cached_property
+    @lazy
     def litres(self) -> float:
         a, b, c = self.figure.vertices_m[self.figure.faces].swapaxes(0, 1)
         return float(1000 / 6 * (np.cross(a, b) * c).sum())
@@ -124,12 +136,14 @@ def shape_model() -> ShapeModel:
         modes += [(left + right, _LENGTH_SPREAD_M), (left - right, _ASYMMETRY_SPREAD_M)]
     modes += [(_longer(body, bone), _LENGTH_SPREAD_M) for bone in (arm.THORAX, arm.NECK)]
     modes.append((sum(_longer(body, arm.CLAVICLE + side) for side in arm.SIDES), _LENGTH_SPREAD_M))
+    modes += [(_centre_moved(body, bone, axis), spread_m) for bone, axis, spread_m in _CENTRE_SPREADS_M]
+    modes += [(np.pad(move, [(0, len(body.landmarks_m)), (0, 0)]), spread_m) for move, spread_m in shoe_modes(body)]
     modes += [(normals * (patch * cloth_spread_m)[:, None], 1.0) for patch in _cloth_patches(body)]
     padded = np.pad(body.weights @ _PADDED, (0, len(body.landmarks_m)))
     modes.append((normals * padded[:, None], _PADDING_SPREAD_M))
     basis = np.array([mode for mode, _ in modes], np.float32)
-    by_point, spreads = np.ascontiguousarray(basis.transpose(1, 2, 0)), np.array([spread for _, spread in modes])
-    return ShapeModel(basis, by_point, spreads, cloth_spread_m[: len(body.vertices_m)], _hairiness(body))
+    spreads = np.array([spread for _, spread in modes])
+    return ShapeModel(basis, spreads, cloth_spread_m[: len(body.vertices_m)], _hairiness(body))
 
 
 def _cloth(body: Figure) -> np.ndarray:
@@ -153,6 +167,14 @@ def _cloth_patches(body: Figure) -> np.ndarray:
         gaps_m.append(np.linalg.norm(folded_m - folded_m[np.min(gaps_m, axis=0).argmax()], axis=1))
     bumps = np.exp(-0.5 * (np.array(gaps_m) / _CLOTH_REACH_M) ** 2)
     return np.pad(bumps / np.linalg.norm(bumps, axis=0), [(0, 0), (0, len(body.landmarks_m))])
+
+
+def _centre_moved(body: Figure, bone: int, axis: int) -> np.ndarray:
+    """(V + 25, 3) how the points move as a pivot of each leg moves by a metre under the skin, in mirror image."""
+    moves = np.zeros_like(body.landmarks_m)
+    moves[arm.both_sides(bone), axis] = (1, -1 if axis == 0 else 1)
+    moves[arm.PELVIS] = moves[arm.both_sides(arm.THIGH)].mean(axis=0)
+    return np.vstack([np.zeros_like(body.vertices_m), moves]) - moves[arm.PELVIS]
 
 
 def _longer(body: Figure, bone: int) -> np.ndarray:

@@ -1,13 +1,14 @@
 """Human bodies of random height and build, and how a pose moves them."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from voxcap.archive import read_archive
 from voxcap.body import armature as arm
+from voxcap.lazy import lazy
 from voxcap.motion.skeleton import SkinnedMesh
 
 BODY_FILE = Path(__file__).with_name("body.zip")
@@ -46,7 +47,7 @@ class Figure:
         vertices_m = np.einsum("vij,vj->vi", blended[:, :, :3], self.vertices_m) + blended[:, :, 3]
         return vertices_m, landmarks_m[arm.JOINT_LANDMARKS]
 
-    @cached_property
+    @lazy
     def skinned_mesh(self) -> SkinnedMesh:
         """The same surface, moved by the 20 joints alone."""
         vertices_m, joints_m = self.posed(np.tile(np.eye(3), (len(arm.BONES), 1, 1)))
@@ -61,7 +62,7 @@ class Figure:
             moved_m[mark] = moved_m[bone] + rotations[bone] @ (self.landmarks_m[mark] - self.landmarks_m[bone])
         return rotations, moved_m
 
-    @cached_property
+    @lazy
     def tpose_from_rest(self) -> np.ndarray:
         turns, at = np.tile(np.eye(3), (len(arm.BONES), 1, 1)), self.landmarks_m
         x, y, z = np.eye(3)

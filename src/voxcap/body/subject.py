@@ -10,11 +10,13 @@ from voxcap.body.personal import PersonalBody, shape_model
 from voxcap.errors import VoxcapError, about
 from voxcap.files import StrPath
 
-SUBJECT_VERSION = 1
+SUBJECT_VERSION = 2
 MAX_NAME_LENGTH = 200
 _MAX_BYTES = 5_000_000
 _MOST_SPREADS = 30  # no body that was learned has a value this far out, height included
 _MOST_DETAIL_M = 0.2
+_VALUES_IN_VERSION_1 = 77
+_ADDED_IN_VERSION_2_AT = 36  # the centres of the knees and hips, and the shoes, which are then the usual ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,9 @@ def read_subject(path: StrPath) -> Subject:
     """Read and check a file from `write_subject` or `voxcap subject learn`."""
     header, arrays = read_archive(path, "subject", SUBJECT_VERSION, _MAX_BYTES)
     model = shape_model()
+    if header["version"] == 1 and arrays.get("values", np.empty(0)).shape == (_VALUES_IN_VERSION_1,):
+        added = np.full(len(model.spreads) - _VALUES_IN_VERSION_1, _ADDED_IN_VERSION_2_AT)
+        arrays["values"] = np.insert(arrays["values"], added, 0)
     limits = {"values": _MOST_SPREADS * model.spreads, "detail_m": np.full(len(model.hairiness), _MOST_DETAIL_M)}
     for name, limit in limits.items():
         array = arrays.get(name, np.empty(0))

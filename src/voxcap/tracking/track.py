@@ -12,9 +12,10 @@ from voxcap.tracking.confidence import joint_confidence
 from voxcap.tracking.detect import verdict
 from voxcap.tracking.detect.verdict import CONFIRMED, REFUTED, Features, Verdict
 from voxcap.tracking.fit.evidence import patch_centres
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.follower import Follower
 from voxcap.tracking.fit.observation import Observation
-from voxcap.tracking.fit.pose_fit import FROM_AFAR, TIGHT_AT_FIRST_M, Fit, fit_pose
+from voxcap.tracking.fit.pose_fit import FROM_AFAR, TIGHT_AT_FIRST_M, fit_pose
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.learning import LearningSchedule

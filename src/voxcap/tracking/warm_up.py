@@ -25,8 +25,9 @@ from voxcap.tracking.first_run import compile_kernels, run_and_report
 from voxcap.tracking.fit.evidence import evidence_for
 from voxcap.tracking.fit.follower import FRAME_S
 from voxcap.tracking.fit.inverse_kinematics import pose_through
-from voxcap.tracking.fit.pose_fit import FROM_AFAR, TIGHT_AT_FIRST_M, Targets, fit_pose
+from voxcap.tracking.fit.pose_fit import FROM_AFAR, TIGHT_AT_FIRST_M, fit_pose
 from voxcap.tracking.fit.shape_fit import BodyLearner
+from voxcap.tracking.fit.terms.targets import Targets
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.frame_stream import FrameStream
 from voxcap.tracking.identities import unlikeness

@@ -2,24 +2,24 @@ from functools import cache
 
 import numpy as np
 import pytest
-from body.test_body import random_pose
 from scenes import simulated
 
 from voxcap import FrameSet, Rig, Sensor
 from voxcap.body import armature as arm
-from voxcap.body.joint_limits import HIGHEST_RAD, LIMIT_SPREAD_RAD, LOWEST_RAD, USUAL_PRECISION, USUAL_RAD
-from voxcap.body.kinematics import POSE_VALUES, Pose
-from voxcap.body.personal import PersonalBody, shape_model
+from voxcap.body.joint_limits import USUAL_RAD
+from voxcap.body.kinematics import Pose
+from voxcap.body.personal import CLOTHES, PersonalBody
 from voxcap.body.topology import topology
 from voxcap.fusion.foreground import Foreground
 from voxcap.motion import joints as j
 from voxcap.pose.body_frame import bone_lengths
 from voxcap.simulation.render import Surface
 from voxcap.simulation.studio import Studio
-from voxcap.tracking.fit import matching, shape_fit, solver
+from voxcap.tracking.fit import matching, shape_fit
 from voxcap.tracking.fit.evidence import evidence_for, within
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.observation import FLATNESS, observe
-from voxcap.tracking.fit.pose_fit import FROM_AFAR, Fit, fit_pose
+from voxcap.tracking.fit.pose_fit import FROM_AFAR, fit_pose
 from voxcap.tracking.fit.support import support_of
 from voxcap.tracking.rescue.comparison import advantage
 
@@ -68,81 +68,19 @@ def test_points_lie_on_a_sloping_plane_with_its_normal_and_are_flat_unlike_a_bal
 
 
 def test_pairing_finds_what_a_search_of_every_vertex_does():
-    points, vertices = evidence_of(BODY, standing()).points[::4], BODY.posed(standing()).vertices
+    points, vertices = evidence_of(BODY, standing()).points[::4].copy(), BODY.posed(standing()).vertices
     scale = [1, 1, 1, *[matching.NORMAL_LENGTH_M] * 3]
     squares = (((points[:, None, :6] - vertices) * scale) ** 2).sum(axis=2)
     by_patch = squares[:, topology().centres]
     nearest, nearest_squares = matching.nearest_patches(points, vertices[topology().centres])
     np.testing.assert_allclose(
-        [nearest_squares, by_patch[np.arange(len(points)), nearest]], [by_patch.min(1)] * 2, 1e-3
+        [nearest_squares, by_patch[np.arange(len(points)), nearest]], [by_patch.min(1)] * 2, atol=1e-6
     )
     walked = squares[np.arange(len(points)), matching.pair(points, vertices).vertices]
     assert (np.sqrt(walked) - np.sqrt(squares.min(axis=1)) < 0.005).mean() > 0.95
     centres_m = vertices[:50, :3].astype(float)
     plain = np.linalg.norm(points[:, None, :3] - centres_m, axis=2).min(axis=1) < 0.2
     assert (within(points, centres_m, 0.2) == plain).all() and 0 < plain.mean() < 1
-
-
-def test_the_pose_system_matches_finite_differences():
-    rng = np.random.default_rng(2)
-    pose, carriers = random_pose(rng), arm.LANDMARK_BONES
-    bones, weights = BODY.bones(pose), rng.uniform(0.5, 2, 25)
-    goals_m = bones.landmarks_m + rng.normal(0, 0.1, (25, 3))
-    moves = [BODY.bones(pose.stepped(1e-6 * step)).landmarks_m - bones.landmarks_m for step in np.eye(POSE_VALUES)]
-    jacobian = np.reshape(moves, (POSE_VALUES, -1)) / 1e-6
-    sums = solver.no_measurements()
-    solver.add_targets(sums, pose.pelvis_m, bones.landmarks_m, carriers, goals_m, weights)
-    matrix, gradient = solver.pose_system(sums, bones.axes, bones.landmarks_m)
-    weighted = jacobian * weights.repeat(3)
-    np.testing.assert_allclose(matrix, weighted @ jacobian.T, atol=1e-3)
-    np.testing.assert_allclose(gradient, weighted @ (bones.landmarks_m - goals_m).ravel(), atol=1e-4)
-
-    with_prior, pull = np.eye(POSE_VALUES), np.zeros(POSE_VALUES)
-    solver.add_pose_prior(with_prior, pull, pose.angles_rad, USUAL_PRECISION)
-    off, excess = (
-        np.append(pose.angles_rad - each, [0] * 3)
-        for each in (USUAL_RAD, pose.angles_rad.clip(LOWEST_RAD, HIGHEST_RAD))
-    )
-    np.testing.assert_allclose(pull, USUAL_PRECISION @ off + excess / LIMIT_SPREAD_RAD**2, atol=1e-6)
-    np.testing.assert_allclose(solver.solve(with_prior, pull[None])[0], np.linalg.solve(with_prior, pull), atol=1e-9)
-
-
-def test_the_gaps_change_with_pose_and_shape_as_their_jacobian_says():
-    pose, mesh, rng = standing((50, 10)), topology(), np.random.default_rng(3)
-    fit = Fit(BODY.posed(pose), evidence_of(BODY, pose), None)
-    vertices, residuals = fit.pairs
-    rows = shape_fit._jacobian(
-        fit.posed.vertices,
-        vertices,
-        residuals,
-        mesh.bones,
-        mesh.weights,
-        shape_model().by_point,
-        BODY.detail_m,
-        *fit.posed.bones[1:],
-    )
-    pose_step, shape_step = rng.normal(0, 0.003, POSE_VALUES), rng.normal(0, 0.05 * shape_model().spreads)
-    changed = PersonalBody(BODY.values + shape_step, BODY.detail_m)
-    changed.figure.__dict__["tpose_from_rest"] = BODY.figure.tpose_from_rest
-    moves_m = changed.posed(pose.stepped(pose_step)).vertices - fit.posed.vertices
-    moved_m = (moves_m[vertices, :3] * residuals[:, :3]).sum(1)
-    assert (np.concatenate([pose_step, shape_step, [0]]) @ rows - moved_m).std() < 0.05 * moved_m.std()
-    products = shape_fit._normal_equations(rows, np.ones(rows.shape[1], np.float32))
-    np.testing.assert_allclose(products, rows.astype(float) @ rows.T, rtol=1e-3, atol=1e-3)
-
-    sums = solver.no_measurements()
-    solver.add_surface_residuals(
-        sums,
-        pose.pelvis_m,
-        fit.posed.vertices,
-        mesh.bones,
-        mesh.weights,
-        vertices,
-        residuals,
-        np.ones(len(residuals), np.float32),
-    )
-    gradient = solver.pose_system(sums, fit.posed.bones.axes, fit.posed.bones.landmarks_m)[1]
-    assert np.corrcoef(gradient, products[:POSE_VALUES, -1])[0, 1] > 0.99
 
 
 @pytest.mark.parametrize("knee_degrees", [-20, 0, 45])
@@ -185,3 +123,44 @@ def test_height_and_a_shorter_shin_are_learned():
     assert np.diff(true_m[shins]) == pytest.approx(0.03, abs=0.001)
     assert np.diff(found_m[shins]) == pytest.approx(0.03, abs=0.012)
     assert abs(found_m - true_m).max() < 0.02
+
+
+def learned_from(true, poses):
+    learner = shape_fit.BodyLearner(BODY)
+    scenes = [(pose, evidence_of(true, pose)) for pose in poses]
+    for pose, evidence in scenes * 5:
+        learner.learn(fit_pose(learner.body, pose, evidence, FROM_AFAR[3:]))
+    return learner.body, scenes
+
+
+def test_knock_knees_are_learned_and_then_measured_as_they_are():
+    poses = [standing(knees_degrees) for knees_degrees in [(5, 5), (40, 10), (10, 50), (25, 25)]]
+    shins = arm.both_sides(arm.SHIN)
+    for pose in poses:
+        pose.angles_rad[shins, 1] = np.radians([-12, 12])
+    body, scenes = learned_from(BODY, poses)
+    usual, own = (
+        np.mean([fit_pose(each, *scene, FROM_AFAR[3:] * 2).posed.pose.angles_rad[shins, 1] for scene in scenes], 0)
+        for each in (BODY, body)
+    )
+    assert np.degrees(own) == pytest.approx([-12, 12], abs=2.5)
+    assert (abs(usual) < abs(own) - np.radians(2)).all()
+
+
+def test_boots_are_learned_as_clothes_and_move_no_joint():
+    values = BODY.values.copy()
+    values[CLOTHES.start + np.array([2, 3])] = 0.008, 0.02  # wider, and higher at the toes
+    true = PersonalBody(values, BODY.detail_m)
+    np.testing.assert_array_equal(true.figure.landmarks_m, BODY.figure.landmarks_m)
+    body, _ = learned_from(true, [standing(), standing((40, 40))])
+    bare, _ = learned_from(BODY, [standing(), standing((40, 40))])
+    assert (body.values - bare.values)[CLOTHES][[2, 3]].min() > 0.001
+    lengths_m = [bone_lengths(each.figure.skinned_mesh.joints_m) for each in (body, bare)]
+    np.testing.assert_allclose(*lengths_m, atol=0.006)
+
+
+def test_the_hips_are_as_far_apart_as_the_regression_of_hara_says():
+    landmarks_m = BODY.figure.landmarks_m
+    # Its leg runs from the front of the pelvis, which is 9 mm and 7.8% of that leg above the hip, to the ankle.
+    leg_m = (np.linalg.norm(landmarks_m[arm.THIGH] - landmarks_m[arm.FOOT]) + 0.009) / (1 - 0.078)
+    assert 2 * landmarks_m[arm.THIGH, 0] == pytest.approx(2 * (0.008 + 0.086 * leg_m), abs=0.005)

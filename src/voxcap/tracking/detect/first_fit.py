@@ -14,8 +14,10 @@ from voxcap.pose.body_frame import HALF_TURN, HEIGHT_AT_SIZE_ONE_M
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import hypothesis_at
 from voxcap.pose.orientation import CONVINCING
+from voxcap.tracking.fit.evidence import Evidence
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.follower import Follower
-from voxcap.tracking.fit.pose_fit import FROM_AFAR, Evidence, Fit, fit_pose
+from voxcap.tracking.fit.pose_fit import FROM_AFAR, fit_pose
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import DOUBTFUL, support_of
 from voxcap.tracking.rescue.comparison import DECISIVE, better

@@ -1,5 +1,6 @@
 """The one verdict on "is this a person?", learned from the forests' and the fit's evidence, with its reason."""
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from voxcap.pose.hypothesis import PoseHypothesis
 from voxcap.pose.orientation_classifier import BACK_TO_FRONT, RIGHT_WAY, WRONG
 from voxcap.pose.parts import OTHER
 from voxcap.tracking.fit.follower import Follower
-from voxcap.tracking.fit.free_space import visibility
 from voxcap.tracking.fit.observation import FLATNESS, DepthGrids
+from voxcap.tracking.fit.visibility import visibility
 from voxcap.tracking.logistic import shipped
 from voxcap.tracking.rescue.parts import ARMS, LEGS
 
@@ -21,6 +22,18 @@ REFUTED = -4.0  # and below which it is not worth following
 _SUREST_FORESTS = 8.0  # log odds: the classifier's extremes mean nothing more
 _MOVED_M = 0.05  # skin this deep in what was free space has moved, whatever the noise
 _LEAST_SKIN = 0.05  # keeps a share of no skin at 0
+# Each row takes the mean over some of the joints: all, the head's, the arms' and the legs'.
+_GROUPS = np.array(
+    [
+        np.bincount(joints, minlength=len(j.JOINTS)) / len(joints)
+        for joints in (
+            list(range(len(j.JOINTS))),
+            [j.NECK, j.HEAD],
+            ARMS[0].joints + ARMS[1].joints,
+            LEGS[0].joints + LEGS[1].joints,
+        )
+    ]
+)
 
 _NOT_HUMAN = "the forests did not take its shape for a person's"
 _POOR_FIT = "a body fitted to it matched the depth badly"
@@ -118,9 +131,8 @@ def fit_features(follower: Follower, earlier: DepthGrids | None) -> Features:
     fit = follower.fit
     support = follower.support
     height_m = fit.posed.body.figure.height_m
-
-    def matched(joints: list[int] | slice) -> float:
-        return float(support.seen[joints].mean() / (support.exposed[joints].mean() + _LEAST_SKIN))
+    means = support.means
+    skin, head, arms, legs = (_GROUPS @ support.seen / (_GROUPS @ support.exposed + _LEAST_SKIN)).tolist()
 
     movement = 0.0
     if earlier is not None:
@@ -129,14 +141,14 @@ def fit_features(follower: Follower, earlier: DepthGrids | None) -> Features:
         movement = has_moved.sum() / max(len(has_moved), 1)
     point_count = max(len(fit.misfits), 1)
     return {
-        "matched_skin": matched(slice(None)),
-        "matched_head": matched([j.NECK, j.HEAD]),
-        "matched_arms": matched(ARMS[0].joints + ARMS[1].joints),
-        "matched_legs": matched(LEGS[0].joints + LEGS[1].joints),
-        "hidden_skin": float(1 - support.exposed.mean() / (support.in_view.mean() + _LEAST_SKIN)),
-        "skin_in_view": float(support.in_view.mean()),
-        "skin_in_free_space": float(np.sqrt(support.intruding.mean())),
-        "unexplained_points": float(fit.misfits.sum() / point_count),
+        "matched_skin": skin,
+        "matched_head": head,
+        "matched_arms": arms,
+        "matched_legs": legs,
+        "hidden_skin": 1 - means["exposed"] / (means["in_view"] + _LEAST_SKIN),
+        "skin_in_view": means["in_view"],
+        "skin_in_free_space": sqrt(means["intruding"]),
+        "unexplained_points": fit.unexplained_share,
         "flat_points": float(fit.evidence.points[:, FLATNESS].sum() / point_count),
         "pose_oddness": float(np.log1p(fit.pose_oddness)),
         "shortness": max(1.7 - height_m, 0.0) ** 2,

@@ -8,10 +8,12 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.kinematics import BONE_COUNT, LONG_AXES, POSE_VALUES, Pose
 from voxcap.body.personal import PersonalBody, PosedBody
-from voxcap.tracking.fit.evidence import evidence_for, patch_centres
+from voxcap.tracking.fit.evidence import Evidence, evidence_for, patch_centres
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.observation import Observation
-from voxcap.tracking.fit.pose_fit import FROM_NEARBY, Evidence, Fit, MotionPrior, fit_pose
+from voxcap.tracking.fit.pose_fit import FROM_NEARBY, fitted_further
 from voxcap.tracking.fit.support import Support, support_of
+from voxcap.tracking.fit.terms.motion import MotionPrior
 
 FRAME_S = 1 / 30  # the interval that rates "a frame" refer to
 _MOMENTUM = 0.8  # the share of the last movement that is expected again
@@ -64,7 +66,7 @@ class Follower:
         elapsed_s = time_s - self.time_s
         evidence = evidence._replace(clearness=self._clearness)
         prior = MotionPrior(predicted.pose, _STIFFNESS / max(abs(elapsed_s) / FRAME_S, 1) ** 2)
-        posed = fit_pose(body, predicted.pose, evidence, _COARSE_STEPS_M, prior).posed
+        posed = fitted_further(Fit(predicted, evidence, None), _COARSE_STEPS_M, prior).posed
         steps_m = FROM_NEARBY[:1]
         if abs(posed.bones.joints_m - predicted.bones.joints_m).max() > _FAST_M:
             prior = prior._replace(pose=posed.pose)
@@ -75,7 +77,7 @@ class Follower:
             moved_m = posed.vertices[:, :3] - body.posed(self._pose).vertices[:, :3]
             velocities_m_s = moved_m / np.float32(elapsed_s)
             steps_m = (*steps_m, FROM_NEARBY[-1])
-        return fit_pose(body, posed.pose, evidence, steps_m, prior, None, velocities_m_s)
+        return fitted_further(Fit(posed, evidence, velocities_m_s), steps_m, prior)
 
     def accept(self, fit: Fit, time_s: float) -> None:
         """Move on to the fit of another frame."""

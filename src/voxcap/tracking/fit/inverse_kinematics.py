@@ -8,16 +8,19 @@ from voxcap.body.kinematics import BONE_COUNT, Pose, angles_of
 from voxcap.body.personal import PersonalBody, PosedBody
 from voxcap.motion import joints as j
 from voxcap.motion.bones import bone_rotations
-from voxcap.tracking.fit import solver
-from voxcap.tracking.fit.pose_fit import MotionPrior, Targets, stepped
+from voxcap.tracking.fit.solver import Term, improved
+from voxcap.tracking.fit.terms.motion import MotionPrior
+from voxcap.tracking.fit.terms.pose_prior import PosePrior
+from voxcap.tracking.fit.terms.targets import Targets
 
 _RIGID = 1e8  # a stiffness
 
 
 def fit_joints(body: PersonalBody, pose: Pose, targets: Targets, steps: int, prior: MotionPrior | None = None) -> Pose:
     """Inverse kinematics. With no `prior`, the usual angles settle what the targets leave open."""
+    terms: list[Term] = [targets, PosePrior(weight=0.0), prior] if prior else [targets, PosePrior()]
     for _ in range(steps):
-        pose = stepped(pose, body.bones(pose), solver.no_measurements(), prior, targets, float(prior is None))
+        pose = improved(pose, body.bones(pose), terms)
     return pose
 
 
@@ -39,9 +42,7 @@ def limbs_through(body: PersonalBody, posed: PosedBody, bones: list[int], target
     angles_rad[bones], stiffness[bones] = angles_of(arm.local_rotations(world)).clip(LOWEST_RAD, HIGHEST_RAD)[bones], 0
     pose = pose._replace(angles_rad=angles_rad)
     for _ in range(3):
-        pose = stepped(
-            pose, body.bones(pose), solver.no_measurements(), MotionPrior(pose, stiffness.ravel()), targets, 1.0
-        )
+        pose = improved(pose, body.bones(pose), [targets, PosePrior(), MotionPrior(pose, stiffness.ravel())])
     return pose
 
 

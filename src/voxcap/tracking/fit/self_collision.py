@@ -13,9 +13,11 @@ _SLACK_M = 0.01
 _FURTHEST_M = 0.15  # no point of a trunk is deeper, so an arm that is further from every patch is outside
 
 
-def collisions_m(vertices: np.ndarray) -> np.ndarray:
-    """(P, 3) for each patch of a posed body (V, 6), the shortest way out of the body's own trunk; mostly zero."""
-    return _ways_out(vertices[topology().centres], *_patches())
+def with_collisions_m(escapes_m: np.ndarray, vertices: np.ndarray) -> np.ndarray:
+    """`escapes_m` (P, 3), plus each patch's shortest way out of the trunk of this posed body (V, 6)."""
+    ways_m = escapes_m.copy()
+    _add_ways_out(vertices.take(topology().centres, axis=0), *_patches(), ways_m)
+    return ways_m
 
 
 @cache
@@ -23,26 +25,27 @@ def _patches() -> tuple[np.ndarray, np.ndarray]:
     bones = topology().bones[topology().centres, 0]
     arms = arm.both_sides(arm.FOREARM, arm.HAND)
     trunk = [arm.PELVIS, arm.LUMBAR, arm.THORAX, arm.CHEST, *arm.both_sides(arm.THIGH)]
-    return np.flatnonzero(np.isin(bones, arms)), np.flatnonzero(np.isin(bones, trunk))
+    return np.flatnonzero(np.isin(bones, arms)), np.flatnonzero(np.isin(bones, trunk)).astype(np.uint32)
 
 
 @kernel
-def _ways_out(centres: np.ndarray, arm_patches: np.ndarray, trunk_patches: np.ndarray) -> np.ndarray:
-    ways_m = np.zeros((len(centres), 3))
+def _add_ways_out(centres: np.ndarray, arm_patches: np.ndarray, trunk_patches: np.ndarray, ways_m: np.ndarray) -> None:
     for patch in arm_patches:
         x = centres[patch, 0] - _ARM_RADIUS_M * centres[patch, 3]
         y = centres[patch, 1] - _ARM_RADIUS_M * centres[patch, 4]
         z = centres[patch, 2] - _ARM_RADIUS_M * centres[patch, 5]
-        least = _FURTHEST_M**2
+        least = _FURTHEST_M * _FURTHEST_M
         nearest = -1
         for other in trunk_patches:
-            square = (centres[other, 0] - x) ** 2 + (centres[other, 1] - y) ** 2 + (centres[other, 2] - z) ** 2
+            dx = centres[other, 0] - x
+            dy = centres[other, 1] - y
+            dz = centres[other, 2] - z
+            square = dx * dx + dy * dy + dz * dz
             if square < least:
                 least = square
-                nearest = other
+                nearest = np.intp(other)
         if nearest >= 0:
             skin = centres[nearest]
             depth_m = (skin[0] - x) * skin[3] + (skin[1] - y) * skin[4] + (skin[2] - z) * skin[5]
             for axis in range(3):
-                ways_m[patch, axis] = max(depth_m - _SLACK_M, 0.0) * skin[3 + axis]
-    return ways_m
+                ways_m[patch, axis] += max(depth_m - _SLACK_M, 0.0) * skin[3 + axis]

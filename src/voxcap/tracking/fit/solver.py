@@ -1,179 +1,185 @@
-"""One Gauss-Newton step of a pose.
+"""One Gauss-Newton step of a pose. The solver only sums the terms that it is given.
 
-Every measurement says how far some point on some bone is off along some direction. So each bone gathers its own in a
+A measurement says how far some point on some bone is off along some direction. So each bone gathers its own in a
 6 x 6 matrix, for a turn about the pelvis and a shift, and the tree of bones turns those into the 69 x 69 system.
 """
 
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
 import numpy as np
 
-from voxcap.body.joint_limits import HIGHEST_RAD, LIMIT_SPREAD_RAD, LOWEST_RAD, USUAL_RAD
-from voxcap.body.kinematics import BONE_COUNT, PARENTS, POSE_VALUES
+from voxcap.body.kinematics import BONE_COUNT, PARENTS, POSE_VALUES, Bones, Pose
+from voxcap.body.topology import topology
 from voxcap.compiled import kernel
+from voxcap.simd import LANES, lane, load, splat, store, vector_of
 
 # Keeps a step within what its linear model can foresee, in 1 / radians^2 and 1 / metres^2.
-_DAMPING = np.append(np.full(POSE_VALUES - 3, 0.3**-2), np.full(3, 0.15**-2))
+_DAMPING = np.diag(np.append(np.full(POSE_VALUES - 3, 0.3**-2), np.full(3, 0.15**-2)))
 
 
-def no_measurements() -> np.ndarray:
-    """(22, 6, 8): each bone's matrix, then its gradient, then padding."""
-    return np.zeros((BONE_COUNT, 6, 8))
+class SurfaceResiduals(NamedTuple):
+    """Vertex `vertices[i]` is `residuals[i, 3]` metres too far along the unit vector `residuals[i, :3]`.
+
+    Attributes:
+        vertices: (N,) uint32
+        residuals: (N, 5) float32, as in `Pairs`.
+        weights: (N,) float32, in 1 / metres^2.
+    """
+
+    vertices: np.ndarray
+    residuals: np.ndarray
+    weights: np.ndarray
+
+
+class NormalEquations:
+    """The cost of a step away from a `pose` with these `bones`, to second order.
+
+    Attributes:
+        matrix, gradient: (69, 69) and (69,), for terms on the pose's own values to add to.
+    """
+
+    def __init__(self, pose: Pose, bones: Bones) -> None:
+        self.pose = pose
+        self.bones = bones
+        self.matrix = np.zeros((POSE_VALUES, POSE_VALUES))
+        self.gradient = np.zeros(POSE_VALUES)
+        self._by_bone = np.zeros((BONE_COUNT, 6, LANES), np.float32)  # a matrix, then a gradient, then padding
+
+    def add_surface(self, surface: np.ndarray, rows: SurfaceResiduals) -> None:
+        """Add residuals of the posed mesh (V, 6)."""
+        mesh = topology()
+        self.add_carried(surface, mesh.bones, mesh.weights, rows)
+
+    def add_carried(self, points_m: np.ndarray, bones: np.ndarray, shares: np.ndarray, rows: SurfaceResiduals) -> None:
+        """Add residuals of any float32 points, each of which follows the first two of its `bones` by its `shares`."""
+        _add_residuals(self._by_bone, self.pose.pelvis_m, points_m, bones, shares, *rows)
+
+    def summed(self) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix and the gradient of everything that has been added."""
+        matrix = self.matrix.copy()
+        gradient = self.gradient.copy()
+        motions = np.zeros((POSE_VALUES + 1, 6))
+        _add_bones(self._by_bone.astype(float), self.bones.axes, self.bones.landmarks_m, motions, matrix, gradient)
+        return matrix, gradient
+
+
+class Term(Protocol):
+    """One part of the cost."""
+
+    def add_to(self, equations: NormalEquations) -> None: ...
+
+
+def improved(pose: Pose, bones: Bones, terms: Iterable[Term]) -> Pose:
+    """The pose after one damped step that lowers the sum of the terms."""
+    equations = NormalEquations(pose, bones)
+    for term in terms:
+        term.add_to(equations)
+    matrix, gradient = equations.summed()
+    return pose.stepped(solve(matrix + _DAMPING, -gradient[None])[0])
+
+
+def solve(matrix: np.ndarray, right_sides: np.ndarray) -> np.ndarray:
+    """Solutions (K, N) for a positive definite (N, N), by Cholesky. LAPACK's threads cost more than they save here."""
+    solutions = np.array(right_sides, float, order="C")
+    _solve_in_place(np.array(matrix, float, order="C"), solutions)
+    return solutions
 
 
 @kernel
-def add_surface_residuals(
-    sums: np.ndarray,
+def _add_residuals(
+    by_bone: np.ndarray,
     pelvis_m: np.ndarray,
-    surface: np.ndarray,
+    points_m: np.ndarray,
     bones: np.ndarray,
-    skin_weights: np.ndarray,
+    shares: np.ndarray,
     vertices: np.ndarray,
     residuals: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Each of `vertices` is `residuals[i, 3]` too far along `residuals[i, :3]`.
-
-    It counts for the two bones that move it most.
-    """
     for i in range(len(vertices)):
-        if weights[i] == 0:
-            continue
         v = vertices[i]
-        x, y, z = surface[v, 0] - pelvis_m[0], surface[v, 1] - pelvis_m[1], surface[v, 2] - pelvis_m[2]
-        nx, ny, nz = np.float64(residuals[i, 0]), np.float64(residuals[i, 1]), np.float64(residuals[i, 2])
-        row = (y * nz - z * ny, z * nx - x * nz, x * ny - y * nx, nx, ny, nz, np.float64(residuals[i, 3]), 0.0)
-        share = weights[i] / (skin_weights[v, 0] + skin_weights[v, 1])
+        x = points_m[v, 0] - np.float32(pelvis_m[0])
+        y = points_m[v, 1] - np.float32(pelvis_m[1])
+        z = points_m[v, 2] - np.float32(pelvis_m[2])
+        nx = residuals[i, 0]
+        ny = residuals[i, 1]
+        nz = residuals[i, 2]
+        row = vector_of(y * nz - z * ny, z * nx - x * nz, x * ny - y * nx, nx, ny, nz, residuals[i, 3], 0)
+        weight = weights[i] / (shares[v, 0] + shares[v, 1])
         for k in range(2):
-            if skin_weights[v, k] > 0:
-                bone = bones[v, k]
-                for a in range(6):
-                    weighted = share * skin_weights[v, k] * row[a]
-                    for b in range(8):
-                        sums[bone, a, b] += weighted * row[b]
+            weighted = splat(weight * shares[v, k]) * row
+            for a in range(6):
+                start = (np.intp(bones[v, k]) * 6 + a) * LANES
+                store(by_bone, start, load(by_bone, start) + splat(lane(row, a)) * weighted)
 
 
 @kernel
-def add_targets(
-    sums: np.ndarray,
-    pelvis_m: np.ndarray,
-    points_m: np.ndarray,
-    bones: np.ndarray,
-    goals_m: np.ndarray,
-    weights: np.ndarray,
+def _add_bones(
+    by_bone: np.ndarray,
+    axes: np.ndarray,
+    landmarks_m: np.ndarray,
+    motions: np.ndarray,
+    matrix: np.ndarray,
+    gradient: np.ndarray,
 ) -> None:
-    """Points that move with their `bones` belong at `goals_m`."""
-    row = np.zeros(8)
-    for i in range(len(points_m)):
-        for axis in range(3 if weights[i] > 0 else 0):
-            a, b = (axis + 1) % 3, (axis + 2) % 3
-            row[:] = 0.0
-            row[a], row[b] = points_m[i, b] - pelvis_m[b], pelvis_m[a] - points_m[i, a]
-            row[3 + axis], row[6] = 1.0, points_m[i, axis] - goals_m[i, axis]
-            for j in range(6):
-                for k in range(7):
-                    sums[bones[i], j, k] += weights[i] * row[j] * row[k]
-
-
-@kernel
-def pose_system(sums: np.ndarray, axes: np.ndarray, landmarks_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The normal equations (69, 69) and gradient (69,). A bone's angles move all the bones beyond it."""
-    totals, motions = sums.copy(), np.zeros((POSE_VALUES, 6))
+    """A bone's angles move all the bones beyond it. `motions` is zeroed room for each value's turn and shift."""
     for bone in range(BONE_COUNT - 1, 0, -1):
         for a in range(6):
-            for b in range(7):
-                totals[PARENTS[bone], a, b] += totals[bone, a, b]
+            for b in range(LANES):
+                by_bone[PARENTS[bone], a, b] += by_bone[bone, a, b]
     for value in range(POSE_VALUES - 3):
-        bone, axis = value // 3, axes[value // 3, value % 3]
+        bone = value // 3
         for k in range(3):
-            a, b = (k + 1) % 3, (k + 2) % 3
-            motions[value, k] = axis[k]
-            motions[value, 3 + k] = (landmarks_m[bone, a] - landmarks_m[0, a]) * axis[b] - (
-                landmarks_m[bone, b] - landmarks_m[0, b]
-            ) * axis[a]
+            a = (k + 1) % 3
+            b = (k + 2) % 3
+            motions[value, k] = axes[bone, value % 3, k]
+            motions[value, 3 + k] = (landmarks_m[bone, a] - landmarks_m[0, a]) * axes[bone, value % 3, b]
+            motions[value, 3 + k] -= (landmarks_m[bone, b] - landmarks_m[0, b]) * axes[bone, value % 3, a]
     for k in range(3):
         motions[POSE_VALUES - 3 + k, 3 + k] = 1.0
-    matrix, gradient, force = np.zeros((POSE_VALUES, POSE_VALUES)), np.zeros(POSE_VALUES), np.empty(6)
+    force = POSE_VALUES  # the spare row
     for value in range(POSE_VALUES):
-        bone = value // 3
-        own = totals[bone % BONE_COUNT]
+        own = value // 3 % BONE_COUNT
         for a in range(6):
-            force[a] = 0.0
-            gradient[value] += motions[value, a] * own[a, 6]
+            gradient[value] += motions[value, a] * by_bone[own, a, 6]
+            motions[force, a] = 0.0
             for b in range(6):
-                force[a] += own[a, b] * motions[value, b]
+                motions[force, a] += by_bone[own, a, b] * motions[value, b]
+        bone = value // 3
         while True:  # up through the bones that carry this one, and last the shift, which carries them all
             for other in range(3 * bone, 3 * bone + 3):
-                total = 0.0
+                product = 0.0
                 for a in range(6):
-                    total += motions[other, a] * force[a]
-                matrix[value, other] = matrix[other, value] = total
+                    product += motions[other, a] * motions[force, a]
+                matrix[value, other] += product
+                if bone != value // 3:
+                    matrix[other, value] += product
             if bone == BONE_COUNT:
                 break
             bone = PARENTS[bone] if bone else BONE_COUNT
-    return matrix, gradient
-
-
-def add_pose_prior(matrix: np.ndarray, gradient: np.ndarray, angles_rad: np.ndarray, precision: np.ndarray) -> float:
-    """Add the joints' limits, and a pull to their usual angles of this precision (69, 69). Returns the cost."""
-    return _add_prior(matrix, gradient, angles_rad, precision, USUAL_RAD, LOWEST_RAD, HIGHEST_RAD, LIMIT_SPREAD_RAD)
 
 
 @kernel
-def _add_prior(
-    matrix: np.ndarray,
-    gradient: np.ndarray,
-    angles_rad: np.ndarray,
-    precision: np.ndarray,
-    usual_rad: np.ndarray,
-    lowest_rad: np.ndarray,
-    highest_rad: np.ndarray,
-    limit_spread_rad: float,
-) -> float:
-    offsets_rad = np.empty(angles_rad.size)
-    for value in range(len(offsets_rad)):
-        offsets_rad[value] = angles_rad[value // 3, value % 3] - usual_rad[value // 3, value % 3]
-    cost = 0.0
-    for value in range(len(offsets_rad)):
-        pull = 0.0
-        for other in range(len(offsets_rad)):
-            matrix[value, other] += precision[value, other]
-            pull += precision[value, other] * offsets_rad[other]
-        at = (value // 3, value % 3)
-        excess = angles_rad[at] - min(max(angles_rad[at], lowest_rad[at]), highest_rad[at])
-        matrix[value, value] += (excess != 0) / limit_spread_rad**2
-        gradient[value] += pull + excess / limit_spread_rad**2
-        cost += pull * offsets_rad[value] + (excess / limit_spread_rad) ** 2
-    return cost
-
-
-@kernel
-def damped_step(matrix: np.ndarray, gradient: np.ndarray, stiffness: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """The step (69,), with each value also held by a prior of this stiffness to where it is `offsets` away from."""
-    right = np.empty((1, POSE_VALUES))
-    for value in range(POSE_VALUES):
-        matrix[value, value] += _DAMPING[value] + stiffness[value]
-        right[0, value] = -gradient[value] - stiffness[value] * offsets[value]
-    return solve(matrix, right)[0]
-
-
-@kernel
-def solve(matrix: np.ndarray, right_sides: np.ndarray) -> np.ndarray:
-    """Solutions (K, N) for a positive definite (N, N), by Cholesky. LAPACK's threads cost more than they save here."""
-    size, lower, solutions = len(matrix), np.zeros_like(matrix), right_sides.copy()
-    for i in range(size):
-        for j in range(i + 1):
-            total, first, second = matrix[i, j], lower[i], lower[j]
+def _solve_in_place(matrix: np.ndarray, sides: np.ndarray) -> None:
+    """The lower triangle becomes the factor, with its diagonal inverted."""
+    size = len(matrix)
+    for j in range(size):
+        for i in range(j, size):
+            row = np.uintp(i)
+            remainder = matrix[row, j]
             for k in range(j):
-                total -= first[k] * second[k]
-            lower[i, j] = np.sqrt(max(total, 1e-12)) if i == j else total / lower[j, j]
-    for x in solutions:
+                remainder -= matrix[row, k] * matrix[j, k]
+            matrix[row, j] = 1 / np.sqrt(max(remainder, 1e-12)) if i == j else remainder * matrix[j, j]
+    for side in range(len(sides)):
         for i in range(size):
-            total, row = x[i], lower[i]
+            remainder = sides[side, i]
             for k in range(i):
-                total -= row[k] * x[k]
-            x[i] = total / row[i]
-        for i in range(size - 1, -1, -1):
-            row = lower[i]
-            x[i] = known = x[i] / row[i]
-            for k in range(i):
-                x[k] -= row[k] * known
-    return solutions
+                remainder -= matrix[i, k] * sides[side, k]
+            sides[side, i] = remainder * matrix[i, i]
+        for done in range(size):
+            row = np.uintp(size - 1 - done)
+            known = sides[side, row] * matrix[row, row]
+            sides[side, row] = known
+            for k in range(size - 1 - done):
+                sides[side, k] -= matrix[row, k] * known

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body.kinematics import Pose
-from voxcap.tracking.fit.pose_fit import Evidence, fit_pose
+from voxcap.tracking.fit.evidence import Evidence
+from voxcap.tracking.fit.pose_fit import fit_pose
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import support_of
 from voxcap.tracking.rescue.parts import PART_STEPS_M

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from voxcap.pose.body_frame import HEIGHT_AT_SIZE_ONE_M
-from voxcap.tracking.fit.pose_fit import Fit
+from voxcap.tracking.fit.fitted import Fit
 
 ExtraCost = Callable[[Fit], float]
 DECISIVE = 2.7  # margins by which a fit that was carried on from other frames must be beaten

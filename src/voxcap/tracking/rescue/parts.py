@@ -9,8 +9,10 @@ from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PosedBody
 from voxcap.motion import joints as j
 from voxcap.motion.rotations import unit
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.inverse_kinematics import limbs_through
-from voxcap.tracking.fit.pose_fit import Fit, Targets, fit_pose
+from voxcap.tracking.fit.pose_fit import fit_pose
+from voxcap.tracking.fit.terms.targets import Targets
 
 PROPOSAL_SPREAD_M = 0.02
 # A fit that starts this near another ends where that did. A limb can be stuck nearer, with its hinge turned wrongly.

@@ -10,8 +10,11 @@ from voxcap.motion import joints as j
 from voxcap.pose.body_frame import BONE_LENGTHS_M, body_size, bone_lengths, trunk_rotation
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import COMPARED_VOXELS, PoseHypothesis, hypothesis_at
+from voxcap.tracking.fit.evidence import Evidence
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.inverse_kinematics import pose_through
-from voxcap.tracking.fit.pose_fit import FROM_AFAR, FROM_NEARBY, Evidence, Fit, Targets, fit_pose
+from voxcap.tracking.fit.pose_fit import FROM_AFAR, FROM_NEARBY, fit_pose
+from voxcap.tracking.fit.terms.targets import Targets
 from voxcap.tracking.rescue import parts
 from voxcap.tracking.rescue.comparison import ExtraCost, advantage
 from voxcap.tracking.rescue.limbs import choose_joints

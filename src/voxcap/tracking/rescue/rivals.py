@@ -7,9 +7,9 @@ import numpy as np
 
 from voxcap.body.personal import PersonalBody
 from voxcap.motion import joints as j
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.follower import Follower, fitted_alike
 from voxcap.tracking.fit.observation import Observation
-from voxcap.tracking.fit.pose_fit import Fit
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.rescue.comparison import DECISIVE, advantage, updated_lead
 from voxcap.tracking.rescue.parts import SAME_PLACE_M, TRUNK, differing_parts, same_place

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.observation import FLATNESS
-from voxcap.tracking.fit.pose_fit import Fit
 
 _UNEXPLAINED = 0.7  # a misfit
 _ARM_RADIUS_M = 0.04
