@@ -49,6 +49,19 @@ def test_an_archive_refuses_pickles_other_kinds_and_bombs(tmp_path):
         read_archive(path, "thing", 1, 10**7)
 
 
+def test_an_archive_gives_writable_arrays_of_any_layout_and_notices_one_changed_bit(tmp_path):
+    path = tmp_path / "a.zip"
+    arrays = {"columns": np.random.default_rng(0).integers(256, size=(90, 70), dtype=np.uint8).T, "one": np.array(2.5)}
+    write_archive(path, "thing", 1, {}, arrays)
+    for name, read in read_archive(path, "thing", 1, 10**6)[1].items():
+        assert read.flags.writeable and read.shape == arrays[name].shape and (read == arrays[name]).all()
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+    with pytest.raises(VoxcapError, match="damaged"):
+        read_archive(path, "thing", 1, 10**6)
+
+
 def test_a_missing_extra_names_its_install_command():
     with pytest.raises(VoxcapError, match=r'pip install "\.\[viewer\]"'):
         import_extra("no_such_module", "viewer")

@@ -54,7 +54,7 @@ def read_archive(
     """The header and the arrays. `max_bytes` limits the unpacked size."""
     try:
         with zipfile.ZipFile(check_readable(path, max_bytes)) as archive:
-            if sum(info.file_size for info in archive.infolist()) > max_bytes:
+            if sum(max(info.file_size, info.compress_size) for info in archive.infolist()) > max_bytes:
                 raise VoxcapError(
                     f"{path} unpacks to over {max_bytes / 1e6:,.0f} MB, the limit for a {kind}. Make a smaller one."
                 )
