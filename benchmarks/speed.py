@@ -38,7 +38,7 @@ STAGES = {
     "checks and rescues": [(Checks, "run")],
     "learning the body": [(LearningSchedule, "learn")],
     "finding people": [(Search, "people_in")],
-    "smoothing and planting feet": [(tracker.CausalSmoother, "update")],
+    "smoothing and planting feet": [(tracker.LiveOutput, "update")],
 }
 
 

@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ANGLES",
+    "CONTACTS",
     "JOINTS",
     "PARTS",
     "PRESETS",
@@ -75,7 +76,7 @@ __all__ = [
 _MODULES = {
     "errors": ("CancelledError", "VoxcapError"),
     "motion.joints": ("JOINTS",),
-    "motion.skeleton": ("Motion", "Skeleton"),
+    "motion.skeleton": ("CONTACTS", "Motion", "Skeleton"),
     "motion.frames": ("motions_from",),
     "motion.io": ("read_motion",),
     "motion.writing": ("write_motion",),
@@ -135,7 +136,7 @@ if TYPE_CHECKING:
     from voxcap.motion.frames import motions_from
     from voxcap.motion.io import read_motion
     from voxcap.motion.joints import JOINTS
-    from voxcap.motion.skeleton import Motion, Skeleton
+    from voxcap.motion.skeleton import CONTACTS, Motion, Skeleton
     from voxcap.motion.writing import write_motion
     from voxcap.pose.labeller import with_classifier
     from voxcap.pose.method import Method

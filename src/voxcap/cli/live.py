@@ -10,6 +10,7 @@ from voxcap.capture.live.grouping import LiveFrame
 from voxcap.capture.takes.take_writer import check_new_take
 from voxcap.cli.capture_monitor import capture_monitor
 from voxcap.cli.sensor_options import add_sensor_arguments, choose_sources
+from voxcap.cli.smoothing_option import add_smoothing_option
 from voxcap.cli.subject_option import add_subject_option
 from voxcap.errors import VoxcapError
 from voxcap.motion.formats.json_lines import encode_frame
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--model", type=Path, metavar="FILE", help="a model from `voxcap train`")
     add_subject_option(parser)
+    add_smoothing_option(parser)
     parser.add_argument("--port", type=int, default=DEFAULT_PORT, help="the viewer's (default: %(default)s)")
     parser.add_argument("--uncorrected", action="store_true", help="use the rig and the clocks as they are")
     parser.add_argument("--no-viewer", action="store_true", help="serve no page")
@@ -79,6 +81,7 @@ def run(args: argparse.Namespace) -> None:
             source_length_s=max(source.length_s for source in sources),
             rig_name=args.rig or args.replay or "The nodes' rig",
             correct_rig=not args.uncorrected,
+            smoothing=args.smoothing,
             monitor=monitor,
         )
 

@@ -8,6 +8,7 @@ from voxcap.calibration.rig import read_rig
 from voxcap.capture.rig_matching import require_calibrated
 from voxcap.cli.argument_types import names
 from voxcap.cli.batch_options import add_worker_options, raise_if_undone
+from voxcap.cli.smoothing_option import add_smoothing_option
 from voxcap.cli.subject_option import add_subject_option
 from voxcap.errors import VoxcapError, log
 from voxcap.motion.writing import WRITABLE
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model", type=Path, metavar="FILE", help="a model from `voxcap train` (default: the shipped one)"
     )
     add_subject_option(parser)
+    add_smoothing_option(parser)
     parser.add_argument("--raw", action="store_true", help="the forests and mean shift alone, frame by frame")
     parser.add_argument("--uncorrected", action="store_true", help="use the rig and the clocks as they are")
     parser.add_argument("--again", action="store_true", help="also track the takes that are finished in the folder")
@@ -53,6 +55,7 @@ def run(args: argparse.Namespace) -> None:
         sensors=args.sensors,
         subjects=args.subject,
         correct_rig=not args.uncorrected,
+        smoothing=args.smoothing,
     )
     output = None if args.output is None else Path(args.output)
     several = len(args.takes) > 1 or holds_takes(args.takes[0])

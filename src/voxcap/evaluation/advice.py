@@ -121,4 +121,5 @@ def _typical_error_m(result: Evaluation) -> float:
 
 def _start(motion: Motion) -> Motion:
     names = ("frames", "times_s", "positions_m", "confidence")
-    return replace(motion, world_from_bone=None, **{name: getattr(motion, name)[:_TRIAL_FRAMES] for name in names})
+    kept = {name: getattr(motion, name)[:_TRIAL_FRAMES] for name in names}
+    return replace(motion, world_from_bone=None, contacts=None, **kept)

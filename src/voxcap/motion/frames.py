@@ -21,6 +21,7 @@ def motions_from(skeletons: Iterable[Skeleton]) -> list[Motion]:
         own.sort(key=lambda skeleton: skeleton.time_s)
         positions_m = np.array([skeleton.positions_m for skeleton in own], float)
         rotations = [unknown if skeleton.world_from_bone is None else skeleton.world_from_bone for skeleton in own]
+        contacts = [skeleton.contacts for skeleton in own]
         motions.append(
             Motion(
                 person=person,
@@ -31,6 +32,7 @@ def motions_from(skeletons: Iterable[Skeleton]) -> list[Motion]:
                 positions_m=positions_m,
                 confidence=np.where(np.isfinite(positions_m).all(-1), [skeleton.confidence for skeleton in own], 0.0),
                 world_from_bone=None if all(each is unknown for each in rotations) else np.array(rotations, float),
+                contacts=None if any(each is None for each in contacts) else np.array(contacts, bool),
             )
         )
     return motions
@@ -58,4 +60,5 @@ def skeleton_at(motion: Motion, row: int) -> Skeleton:
         world_from_bone=None if motion.world_from_bone is None else motion.world_from_bone[row],
         mesh=motion.mesh,
         name=motion.name,
+        contacts=None if motion.contacts is None else motion.contacts[row],
     )

@@ -6,6 +6,8 @@ import numpy as np
 
 from voxcap.motion.landmarks import Landmarks
 
+CONTACTS = ("left_heel", "left_ball", "right_heel", "right_ball")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SkinnedMesh:
@@ -47,6 +49,7 @@ class Skeleton:
             for a person in a T-pose who faces -Y, with their left hand towards +X.
         mesh: the body that was fitted to them, as well as it is known so far; None unless it comes from a tracker.
         name: that of the stored subject whom they were recognised as, or None.
+        contacts: (4,) bool, whether each of `CONTACTS` touches the floor or what the person stands on; or None.
     """
 
     person: int
@@ -57,6 +60,7 @@ class Skeleton:
     world_from_bone: np.ndarray | None = None
     mesh: SkinnedMesh | None = None
     name: str | None = None
+    contacts: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,6 +75,7 @@ class Motion:
         world_from_bone: (F, 20, 3, 3) or None.
         mesh, name: their last skeleton's, or None.
         landmarks: what skin markers add to the joints; None unless it was read from a marker set.
+        contacts: (F, 4) bool; None unless every frame has them.
     """
 
     frames: np.ndarray
@@ -82,6 +87,7 @@ class Motion:
     mesh: SkinnedMesh | None = None
     name: str | None = None
     landmarks: Landmarks | None = None
+    contacts: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.times_s)

@@ -93,4 +93,5 @@ def trimmed(motion: Motion, notes: TakeNotes, *, without_left_out: bool = False)
         positions_m=motion.positions_m[kept],
         confidence=motion.confidence[kept],
         world_from_bone=None if motion.world_from_bone is None else motion.world_from_bone[kept],
+        contacts=None if motion.contacts is None else motion.contacts[kept],
     )

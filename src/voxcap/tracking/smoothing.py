@@ -1,31 +1,25 @@
-"""Taking the jitter out of poses, and keeping planted feet still: from the past alone, or from both sides.
-
-A foot is held only against moves the size of the jitter, wherever it is. So a shuffle, a treadmill's belt and a step
-on a stair all come through, and nothing is assumed about the floor.
-"""
+"""Taking the jitter out of poses, from the past alone or from both sides, and leaving fast moves as they are."""
 
 from collections.abc import Sequence
-from math import radians
+from math import hypot, radians
 from typing import NamedTuple
 
 import numpy as np
 
 from voxcap.body import armature as arm
-from voxcap.body.kinematics import BONE_COUNT, LONG_AXES, Pose
-from voxcap.body.personal import PersonalBody
+from voxcap.body.kinematics import BONE_COUNT, LONG_AXES, Pose, turn_between
+from voxcap.compiled import kernel
+from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
-from voxcap.motion.skeleton import Skeleton
 from voxcap.tracking.fit.follower import FRAME_S
-from voxcap.tracking.fit.inverse_kinematics import fit_joints
-from voxcap.tracking.fit.pose_fit import MotionPrior, Targets
 
-LOOK_AHEAD_S = 0.3
-_FEET = [j.LEFT_ANKLE, j.LEFT_FOOT, j.RIGHT_ANKLE, j.RIGHT_FOOT]
-_FOOT_WEIGHTS = np.array([0.001, 0.003] * 2) ** -2  # how closely the legs are made to follow the held feet, in metres
-_FOOT_JITTER = 1.0  # times the distance of the depth points from the body
-_FOOT_SPREAD_S = 0.15
-_LEAST_GAIN, _LEAST_FOOT_GAIN = 0.35, 0.08  # of a live filter, for a move well within the jitter
+USUAL_SMOOTHING = 1.0
+MOST_SMOOTHING = 3.0
+_LEAST_GAIN = 0.35  # of the live filter, for a move well within the jitter
 _LEAST_WEIGHT = 0.02
+_WINDOW_SPREADS = 4.0  # beyond which a frame counts for nothing
+_FAST_M_S = 1.2  # a limb whose end moves at this speed gets half of the smoothing
+_SPEED_FRAMES = 3  # on each side. The median over these is not fooled by one wild frame.
 
 
 def _by_value(limbs: float, twists: float, trunk: float, extremities: float, shift: float) -> np.ndarray:
@@ -36,9 +30,23 @@ def _by_value(limbs: float, twists: float, trunk: float, extremities: float, shi
     return np.append(values, np.full(3, shift))
 
 
+def _moved_ends() -> np.ndarray:
+    """(4, 69) which of `_ENDS` each value helps to move fast. Hands and the head are always smoothed."""
+    moves = np.zeros((BONE_COUNT + 1, 3, len(_ENDS)))
+    moves[: arm.NECK, :, :2] = _TRUNK_SHARE
+    moves[[arm.PELVIS, BONE_COUNT]] = _TRUNK_SHARE
+    for index, side in enumerate(arm.SIDES):
+        moves[arm.CLAVICLE + side : arm.HAND + side, :, index] = 1
+        moves[arm.FOREARM + side, 0] = 0
+        moves[arm.THIGH + side : arm.FOOT + side + 1, :, 2 + index] = 1
+    return moves.reshape(-1, len(_ENDS)).T.copy()
+
+
 _TIME_SPREADS_S = _by_value(0.045, 0.06, 0.06, 0.1, 0.05)  # wider for what is measured worse and moves slower
 _JITTER = _by_value(radians(0.8), radians(2), radians(0.8), radians(4), 0.002)  # in radians and metres
-_STIFFNESS = _by_value(radians(2), radians(2), radians(0.5), radians(1), 0.004) ** -2
+_ENDS = [j.LEFT_WRIST, j.RIGHT_WRIST, j.LEFT_ANKLE, j.RIGHT_ANKLE]
+_TRUNK_SHARE = 0.6  # of a limb's speed, that counts as the trunk's
+_MOVED_ENDS = _moved_ends()
 
 
 class Measurement(NamedTuple):
@@ -56,87 +64,108 @@ class Measurement(NamedTuple):
     overturns_s: float | None = None
 
 
+def check_smoothing(smoothing: float) -> None:
+    if not 0 <= smoothing <= MOST_SMOOTHING:
+        raise VoxcapError(
+            f"Smoothing cannot be {smoothing}. Give a number from 0 (none) to {MOST_SMOOTHING:g}; "
+            f"{USUAL_SMOOTHING:g} is usual."
+        )
+
+
 class CausalSmoother:
-    """Smooths moves the size of the jitter, and follows larger ones at once."""
+    """Smooths moves the size of the jitter, and follows larger ones at once. `smoothing` scales that size."""
 
-    def __init__(self, first: Measurement) -> None:
-        self._time_s, self._pose, self._feet_m = first.time_s, first.pose, first.joints_m[_FEET]
+    def __init__(self, smoothing: float = USUAL_SMOOTHING) -> None:
+        self._smoothing = smoothing
+        self._time_s = 0.0
+        self._pose: Pose | None = None
 
-    def update(self, body: PersonalBody, measurement: Measurement, tight_m: float) -> Pose:
-        frames, self._time_s = (measurement.time_s - self._time_s) / FRAME_S, measurement.time_s
-        step = measurement.pose.step_from(self._pose)
-        gain = _gain(step / _JITTER, _LEAST_GAIN, frames)
-        self._pose = self._pose.stepped(gain * step) if measurement.overturns_s is None else measurement.pose
-        moves_m = measurement.joints_m[_FEET] - self._feet_m
-        sizes = np.linalg.norm(moves_m, axis=1, keepdims=True) / (_FOOT_JITTER * tight_m)
-        self._feet_m = self._feet_m + _gain(sizes, _LEAST_FOOT_GAIN, frames) * moves_m
-        return _with_feet_at(body, self._pose, self._feet_m)
-
-
-def smoothed_both_ways(body: PersonalBody, now: Measurement, nearby: Sequence[Measurement], tight_m: float) -> Pose:
-    """The pose at `now`, from the measurements round it, itself included."""
-    offsets_s = np.array([each.time_s - now.time_s for each in nearby])[:, None]
-    steps = now.pose.steps_to([each.pose for each in nearby])
-    weights = np.array([each.confidence for each in nearby]).mean(axis=1, keepdims=True) + _LEAST_WEIGHT
-    pose = now.pose.stepped(parabola_at_zero(offsets_s / _TIME_SPREADS_S, steps, weights))
-
-    feet_m = np.array([each.joints_m for each in nearby])[:, _FEET]
-    held_m = parabola_at_zero(offsets_s / _TIME_SPREADS_S[-1], feet_m.reshape(len(nearby), -1), weights).reshape(-1, 3)
-    away_m = feet_m - held_m
-    sizes = np.linalg.norm(away_m, axis=2) / (_FOOT_JITTER * tight_m)
-    # Frames in which the foot was at the same spot. If it is moving there are none, and the parabola stands.
-    same = np.exp(-0.5 * (offsets_s / _FOOT_SPREAD_S) ** 2 - 0.5 * sizes**2)
-    held_m += (
-        (same[..., None] * away_m).sum(axis=0)
-        / (same.sum(axis=0)[:, None] + _LEAST_WEIGHT)
-        * ((same.sum(axis=0)[:, None] - 1).clip(0, 1))
-    )
-    return _with_feet_at(body, pose, held_m)
+    def update(self, measurement: Measurement) -> Pose:
+        frames = (measurement.time_s - self._time_s) / FRAME_S
+        self._time_s = measurement.time_s
+        if self._pose is None or measurement.overturns_s is not None or not self._smoothing:
+            self._pose = measurement.pose
+        else:
+            step = measurement.pose.step_from(self._pose)
+            kept = (1 - _LEAST_GAIN) ** (1 / self._smoothing) / (1 + (step / (self._smoothing * _JITTER)) ** 4)
+            self._pose = self._pose.stepped((1 - kept**frames) * step)
+        return self._pose
 
 
-def parabola_at_zero(times: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """(K,) from (F, K) values at `times` in spreads of a Gaussian window. A parabola keeps the tip of a kick."""
-    weights = weights * np.exp(-0.5 * times**2)
-    weights = weights / weights.sum(axis=0)
-    squares = times**2
-    mean_time, mean_square = (weights * times).sum(axis=0), (weights * squares).sum(axis=0)
-    along, bent = times - mean_time, squares - mean_square
-    # A little damping keeps the equations solvable with only one or two frames.
-    a, b, c = (
-        (weights * along**2).sum(axis=0) + 1e-4,
-        (weights * along * bent).sum(axis=0),
-        (weights * bent**2).sum(axis=0) + 1e-3,
-    )
-    by_slope, by_bend = (
-        (b * mean_square - c * mean_time) / (a * c - b * b),
-        (b * mean_time - a * mean_square) / (a * c - b * b),
-    )
-    return (weights * (1 + by_slope * along + by_bend * bent) * values).sum(axis=0)
+class Sample(NamedTuple):
+    """A measurement, ready for `smoothed_both_ways`.
+
+    Attributes:
+        row: the time, a weight, the speeds of the wrists and ankles since the last sample, and the pose's 69 values.
+            The pelvis's turn is summed from sample to sample, so that it never wraps round.
+    """
+
+    measurement: Measurement
+    row: np.ndarray
 
 
-def skeleton_of(
-    number: int, name: str | None, frame: int, body: PersonalBody, pose: Pose, measurement: Measurement
-) -> Skeleton:
-    """The public form of a measurement, in its smoothed `pose`."""
-    bones = body.bones(pose)
-    return Skeleton(
-        person=number,
-        name=name,
-        frame=frame,
-        time_s=measurement.time_s,
-        positions_m=bones.joints_m,
-        confidence=measurement.confidence.copy(),
-        world_from_bone=bones.world_from_bone[arm.JOINT_BONES],
-        mesh=body.figure.skinned_mesh,
-    )
+_TIME, _WEIGHT = range(2)
+_SPEEDS = slice(2, 2 + len(_ENDS))
+_VALUES = slice(_SPEEDS.stop, None)
 
 
-def _gain(sizes: np.ndarray, least: float, frames: float) -> np.ndarray:
-    """For moves of these sizes, in jitters, that took this many frames at 30 fps."""
-    return 1 - ((1 - least) / (1 + sizes**4)) ** frames
+def sample_of(now: Measurement, last: Sample | None) -> Sample:
+    """`last` is the same person's sample before this one."""
+    speeds_m_s = [0.0] * len(_ENDS)
+    turn_rad = np.zeros(3)
+    if last is not None:
+        before = last.measurement
+        turn_rad = last.row[_VALUES][:3] + turn_between(before.pose.world_from_pelvis, now.pose.world_from_pelvis)
+        if now.time_s > before.time_s:
+            moves_m = (now.joints_m - before.joints_m).tolist()
+            speeds_m_s = [hypot(*moves_m[end]) / (now.time_s - before.time_s) for end in _ENDS]
+    head = [now.time_s, now.confidence.sum() / len(now.confidence) + _LEAST_WEIGHT, *speeds_m_s]
+    return Sample(now, np.concatenate([head, turn_rad, now.pose.angles_rad[1:].ravel(), now.pose.pelvis_m]))
 
 
-def _with_feet_at(body: PersonalBody, pose: Pose, feet_m: np.ndarray) -> Pose:
-    goals_m, weights = np.zeros((len(j.JOINTS), 3)), np.zeros(len(j.JOINTS))
-    goals_m[_FEET], weights[_FEET] = feet_m, _FOOT_WEIGHTS
-    return fit_joints(body, pose, Targets(goals_m, weights), 2, MotionPrior(pose, _STIFFNESS))
+def smoothed_both_ways(samples: Sequence[Sample], index: int, smoothing: float) -> Pose:
+    """The pose of one of a person's samples, which are in order of time.
+
+    The faster a limb moves the less it is smoothed, so a punch keeps its speed.
+    """
+    pose = samples[index].measurement.pose
+    if not smoothing:
+        return pose
+    rows = np.array([each.row for each in samples])
+    speeds_m_s = np.sort(rows[max(index + 1 - _SPEED_FRAMES, 0) : index + 1 + _SPEED_FRAMES, _SPEEDS], axis=0)
+    fastness = (_MOVED_ENDS * speeds_m_s[len(speeds_m_s) // 2, :, None]).max(axis=0) / (smoothing * _FAST_M_S)
+    offsets_s = rows[:, _TIME] - rows[index, _TIME]
+    steps = rows[:, _VALUES] - rows[index, _VALUES]
+    step = parabolas_at_zero(offsets_s / smoothing, rows[:, _WEIGHT].copy(), steps, _TIME_SPREADS_S)
+    return pose.stepped(step / (1 + (fastness**2) ** 2))
+
+
+@kernel
+def parabolas_at_zero(
+    times_s: np.ndarray, weights: np.ndarray, values: np.ndarray, spreads_s: np.ndarray
+) -> np.ndarray:
+    """(K,) from values (F, K) at times (F,), with weights (F,) and for each column a Gaussian window (K,)."""
+    result = np.empty(len(spreads_s))
+    for k in range(len(spreads_s)):
+        s0 = s1 = s2 = s3 = s4 = v0 = v1 = v2 = 0.0
+        for frame in range(len(times_s)):
+            time = times_s[frame] / spreads_s[k]
+            if abs(time) > _WINDOW_SPREADS:
+                continue
+            weight = weights[frame] * np.exp(-0.5 * time * time)
+            s0 += weight
+            s1 += weight * time
+            s2 += weight * time * time
+            s3 += weight * time * time * time
+            s4 += weight * time * time * time * time
+            v0 += weight * values[frame, k]
+            v1 += weight * values[frame, k] * time
+            v2 += weight * values[frame, k] * time * time
+        # A little damping keeps the equations solvable with only one or two frames.
+        damped_s2 = s2 + 1e-4 * s0
+        damped_s4 = s4 + 1e-3 * s0
+        c0 = damped_s2 * damped_s4 - s3 * s3
+        c1 = s2 * s3 - s1 * damped_s4
+        c2 = s1 * s3 - s2 * damped_s2
+        result[k] = (c0 * v0 + c1 * v1 + c2 * v2) / (c0 * s0 + c1 * s1 + c2 * s2)
+    return result

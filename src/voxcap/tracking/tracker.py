@@ -24,9 +24,10 @@ from voxcap.tracking.frame_stream import FrameStream
 from voxcap.tracking.loop import FrameLoop
 from voxcap.tracking.numbering import Numbering
 from voxcap.tracking.offline.passes import OnProgress, TakeTracking
+from voxcap.tracking.output import LiveOutput
 from voxcap.tracking.raw import RawPeople
 from voxcap.tracking.rescue.proposals import hypothesis_for
-from voxcap.tracking.smoothing import CausalSmoother, skeleton_of
+from voxcap.tracking.smoothing import USUAL_SMOOTHING, check_smoothing
 from voxcap.tracking.track import Track
 from voxcap.tracking.tracks import Tracks
 from voxcap.tracking.warm_up import warm_up
@@ -56,6 +57,8 @@ class Tracker:
         subjects: from `read_subject`. Whoever has such a body is given its bones and its name, within a second.
         correct_rig: correct the sensors' poses and clocks from the people, and leave out frozen sensors and
             reflections. If a sensor's images come late, skeletons are then of an earlier `time_s` than the frames.
+        smoothing: from 0 to 3. Fast moves keep their speed at 1. At 0 joints are as they were fitted, and feet are not
+            planted.
     """
 
     def __init__(
@@ -68,13 +71,16 @@ class Tracker:
         search_in_background: bool = False,
         subjects: Sequence[Subject] = (),
         correct_rig: bool = True,
+        smoothing: float = USUAL_SMOOTHING,
     ) -> None:
+        check_smoothing(smoothing)
         _check_subjects(subjects, raw)
         stream = FrameStream(rig, background, _loaded(model), corrects=correct_rig, in_background=search_in_background)
         people = RawPeople() if raw else Tracks(search_in_background)
         self._loop: FrameLoop[RawPeople | Tracks] = FrameLoop(stream, people)
         self._numbering = Numbering(subjects)
-        self._smoothers: dict[Track, CausalSmoother] = {}
+        self._smoothing = smoothing
+        self._outputs: dict[Track, LiveOutput] = {}
         self._joints_m: dict[int, np.ndarray] = {}  # of the people last reported, before smoothing
 
     def update(self, frames: FrameSet) -> list[Skeleton]:
@@ -122,13 +128,12 @@ class Tracker:
 
     def _smoothed(self, tracks: Tracks, frame: Frame) -> list[Skeleton]:
         reported = self._numbering.update(tracks.live)
-        self._smoothers = {track: self._smoothers.get(track) or CausalSmoother(track.last) for _, track in reported}
+        self._outputs = {track: self._outputs.get(track) or LiveOutput(self._smoothing) for _, track in reported}
         self._joints_m = {person.number: track.last.joints_m for person, track in reported}
-        skeletons = []
-        for person, track in reported:
-            pose = self._smoothers[track].update(track.body, track.last, track.tight_m)
-            skeletons.append(skeleton_of(person.number, person.name, frame.number, track.body, pose, track.last))
-        return skeletons
+        return [
+            self._outputs[track].update(person, frame.number, track.body, track.last, track.tight_m)
+            for person, track in reported
+        ]
 
     def _hypotheses(self) -> Iterator[tuple[int, ForestQuery, PoseHypothesis]]:
         """What the forests make of each person in the last frame. Asking changes nothing."""
@@ -149,6 +154,7 @@ def track_take(
     raw: bool = False,
     subjects: Sequence[Subject] = (),
     correct_rig: bool = True,
+    smoothing: float = USUAL_SMOOTHING,
     on_progress: OnProgress | None = None,
 ) -> Iterator[list[Skeleton]]:
     """The people in each frame of a take, in turn. The same take always gives the same result.
@@ -158,15 +164,16 @@ def track_take(
 
     Args:
         take: from `open_take`.
-        model, raw, subjects, correct_rig: as for `Tracker`.
+        model, raw, subjects, correct_rig, smoothing: as for `Tracker`.
         on_progress: called with the name of a stage, the frames that it has done, and how many it has to do.
     """
+    check_smoothing(smoothing)
     _check_subjects(subjects, raw)
     on_progress = on_progress or no_progress
     stream = stream_for(take, model, correct_rig)
     if not raw:
         with closing(TakeTracking(take, FrameLoop(stream, Tracks(in_background=False)), on_progress)) as tracking:
-            yield from tracking.skeletons(subjects)
+            yield from tracking.skeletons(subjects, smoothing)
         return
     loop = FrameLoop(stream, RawPeople())
     is_anyone_found = False

@@ -30,11 +30,12 @@ from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.terms.targets import Targets
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.frame_stream import FrameStream
-from voxcap.tracking.identities import unlikeness
+from voxcap.tracking.identities import Identity, unlikeness
+from voxcap.tracking.output import LiveOutput
 from voxcap.tracking.rescue.proposals import Proposals
 from voxcap.tracking.rig.coarse_search import CoarseSearch
 from voxcap.tracking.rig.pairing import pair
-from voxcap.tracking.smoothing import CausalSmoother
+from voxcap.tracking.smoothing import USUAL_SMOOTHING, sample_of, smoothed_both_ways
 from voxcap.tracking.track import Track
 
 _SIDE_PX = 128
@@ -117,7 +118,10 @@ def _search_and_track(scene: _Scene) -> None:
         track.fit(frame.observation, [])
         track.review(frame, [], may_check=True)
         unlikeness(track.leader.learner, track.leader.learner)
-        CausalSmoother(track.last).update(track.body, track.last, track.tight_m)
+        output = LiveOutput()
+        for number in range(2):  # the first has nothing to be smoothed with
+            output.update(Identity(0, track.leader.learner), number, track.body, track.last, track.tight_m)
+        smoothed_both_ways([sample_of(track.last, None)], 0, USUAL_SMOOTHING)
 
 
 # Two processes compile one each. The second reaches the body fit last, by when the first has left it in the cache.

@@ -25,6 +25,7 @@ from voxcap.motion.vmc_sender import VmcSender
 from voxcap.motion.writing import check_writable
 from voxcap.pose.model import Model, load_model
 from voxcap.progress import Stages
+from voxcap.tracking.smoothing import USUAL_SMOOTHING, check_smoothing
 from voxcap.tracking.tracker import Tracker
 from voxcap.tracking.warm_up import warm_up
 from voxcap.viewer.live_feed import LiveFeed
@@ -53,6 +54,7 @@ def track_live(
     source_length_s: float = math.inf,
     rig_name: StrPath = "The rig",
     correct_rig: bool = True,
+    smoothing: float = USUAL_SMOOTHING,
     monitor: Monitor | None = None,
 ) -> LiveReport:
     """Track until `seconds` have passed, the sources end, or the monitor is cancelled.
@@ -70,11 +72,12 @@ def track_live(
         on_frame: gets each frame and its people, on the tracking thread.
         source_length_s: how long the sources last, if they replay a take.
         rig_name: what messages call the rig, such as its file.
-        correct_rig: as for `Tracker`.
+        correct_rig, smoothing: as for `Tracker`.
 
     Returns:
         The frames tracked and dropped, and their latency.
     """
+    check_smoothing(smoothing)
     check_writable(output)
     folder = None if record is None else check_new_take(record)
     streams = SensorStreams(sources)
@@ -105,6 +108,7 @@ def track_live(
                     search_in_background=source_length_s >= _BRIEF_S,
                     subjects=bodies,
                     correct_rig=correct_rig,
+                    smoothing=smoothing,
                 )
             stack.enter_context(tracker)
             stack.enter_context(few_pauses())

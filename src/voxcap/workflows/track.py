@@ -19,6 +19,7 @@ from voxcap.motion.writing import check_writable, skeleton_writer
 from voxcap.pose.model import Model, load_model
 from voxcap.progress import Stages
 from voxcap.tracking.first_run import compile_kernels
+from voxcap.tracking.smoothing import USUAL_SMOOTHING, check_smoothing
 from voxcap.tracking.tracker import track_take
 
 
@@ -32,7 +33,7 @@ class TrackOptions:
         rig: in place of each take's own.
         sensors: the names of those to use; all by default.
         subjects: files from `voxcap subject learn`. Whoever has such a body gets its bones and its name.
-        correct_rig: as for `Tracker`.
+        correct_rig, smoothing: as for `Tracker`.
     """
 
     model: StrPath | None = None
@@ -41,6 +42,10 @@ class TrackOptions:
     sensors: Sequence[str] | None = None
     subjects: Sequence[StrPath] = ()
     correct_rig: bool = True
+    smoothing: float = USUAL_SMOOTHING
+
+    def __post_init__(self) -> None:
+        check_smoothing(self.smoothing)
 
     def open(self, take: StrPath) -> Take:
         return open_take(take, rig=self.rig, sensors=self.sensors)
@@ -118,6 +123,7 @@ def track_each_frame(take: Take, model: Model, options: TrackOptions, add: Calla
             raw=options.raw,
             subjects=subjects,
             correct_rig=options.correct_rig,
+            smoothing=options.smoothing,
             on_progress=on_progress,
         ):
             # Until the first frame, the tracker answers Ctrl-C itself. From then on it could land in `add`.

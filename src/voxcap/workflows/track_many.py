@@ -103,7 +103,7 @@ def suffixes_for(formats: Sequence[str]) -> list[str]:
 
 
 def _method_digest(options: TrackOptions) -> str:
-    digest = hashlib.sha256(f"{__version__} {options.raw} {options.correct_rig}".encode())
+    digest = hashlib.sha256(f"{__version__} {options.raw} {options.correct_rig} {options.smoothing:g}".encode())
     for path in (options.model or SHIPPED_MODEL, *options.subjects):
         digest.update(Path(path).read_bytes())
     return digest.hexdigest()

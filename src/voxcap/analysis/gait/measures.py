@@ -227,6 +227,7 @@ def _between(motion: Motion, start_s: float | None, end_s: float | None) -> Moti
         positions_m=motion.positions_m[rows],
         confidence=motion.confidence[rows],
         world_from_bone=None if motion.world_from_bone is None else motion.world_from_bone[rows],
+        contacts=None if motion.contacts is None else motion.contacts[rows],
     )
 
 

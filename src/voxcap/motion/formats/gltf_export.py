@@ -12,11 +12,19 @@ from voxcap.motion.formats.gltf_file import GltfFile, appended
 from voxcap.motion.humanoid.fingers import FINGER_BONES, FINGER_PARENTS
 from voxcap.motion.humanoid.fit import Humanoid, fit_humanoid, measured_rotations
 from voxcap.motion.humanoid.gaps import complete_enough, report_gaps
-from voxcap.motion.humanoid.mannequin import finger_joints_m, finger_shares, is_mannequin, standard_mesh, unwrapping
+from voxcap.motion.humanoid.mannequin import (
+    finger_joints_m,
+    finger_shares,
+    is_mannequin,
+    mannequin_undersides,
+    standard_mesh,
+    unwrapping,
+)
 from voxcap.motion.humanoid.rig import CHILD_OF, JOINT_OF, PARENT_OF
 from voxcap.motion.humanoid.skin import refined, reshaped, rig_weights, vertex_normals
 from voxcap.motion.rotations import WORLD_FROM_UP, swung, to_quaternions, unit
 from voxcap.motion.skeleton import Motion, SkinnedMesh
+from voxcap.motion.sole_shape import with_soles_from_contacts
 from voxcap.motion.standard_body import known_median
 
 MAX_FRAMES = 1_000_000  # of everyone together
@@ -24,7 +32,6 @@ MAX_HOURS = 10  # glTF's times have 32 bits, which by then are 4 ms apart
 
 _FILE_FROM_WORLD = WORLD_FROM_UP["y"].T
 _BONES_A_VERTEX = 4  # all that every engine reads
-_BALL_ABOVE_SOLE_M = 0.023
 _STILL_M = 0.0005  # a bone that slides less than this on its parent is given rotations alone
 _LONGEST_BRIDGE_S = 1.0  # someone who is lost for longer is hidden meanwhile
 _HIDDEN_SCALE = 1e-4  # at exactly 0 a matrix has no inverse, of which Godot complains in every frame
@@ -60,7 +67,8 @@ def write_glb(path: Path, motions: Sequence[Motion]) -> None:
 def _rig_and_mesh(motion: Motion, step_s: float) -> tuple[Humanoid, SkinnedMesh]:
     rest_m = None if motion.mesh is None else motion.mesh.joints_m
     rig = fit_humanoid(motion.positions_m, measured_rotations(motion), step_s, rest_m=rest_m, stretch=True)
-    return rig, reshaped(standard_mesh(), rig.rest_m) if motion.mesh is None else refined(motion.mesh)
+    mesh = reshaped(standard_mesh(), rig.rest_m) if motion.mesh is None else refined(motion.mesh)
+    return rig, with_soles_from_contacts(mesh, mannequin_undersides(), motion) if is_mannequin(mesh) else mesh
 
 
 class _Armature:
@@ -76,7 +84,7 @@ class _Armature:
         upright, y = WORLD_FROM_UP["y"], np.array([0, 1.0, 0])
         along = rig.tips_m | {bone: rig.offsets_m[child] for bone, child in CHILD_OF.items()} | {"Hips": upright @ y}
         self._axes = {"": upright} | {bone: swung(upright, y, along[bone]) for bone in PARENT_OF}
-        self._pelvis_m = np.array([0, 0, _BALL_ABOVE_SOLE_M - rig.rest_m[:, 2].min()])
+        self._pelvis_m = np.array([0, 0, -mesh.vertices_m[:, 2].min()])
         self._offsets_m = rig.offsets_m | {"Hips": self._pelvis_m}
         if is_mannequin(mesh):
             self._add_fingers()

@@ -9,7 +9,7 @@ import numpy as np
 from voxcap.errors import VoxcapError
 from voxcap.motion.joints import JOINT_INDEX, JOINTS
 from voxcap.motion.rotations import from_quaternions, to_quaternions
-from voxcap.motion.skeleton import Skeleton
+from voxcap.motion.skeleton import CONTACTS, Skeleton
 
 VERSION = 1
 MAX_LINE_LENGTH = 1_000_000
@@ -25,6 +25,8 @@ def encode_frame(time_s: float, frame: int, skeletons: Sequence[Skeleton]) -> st
             person["name"] = skeleton.name
         if skeleton.world_from_bone is not None:
             person["bones"] = _by_name(to_quaternions(skeleton.world_from_bone))
+        if skeleton.contacts is not None:
+            person["contacts"] = dict(zip(CONTACTS, map(bool, skeleton.contacts), strict=True))
         people.append(person)
     line = {"version": VERSION, "frame": int(frame), "time": round(float(time_s), 6), "people": people}
     return json.dumps(line, separators=(",", ":"))
@@ -71,6 +73,14 @@ def _by_index(named: dict[str, Any]) -> np.ndarray:
     return rows
 
 
+def _contacts(named: dict[str, Any] | None) -> np.ndarray | None:
+    if named is None:
+        return None
+    if not isinstance(named, dict) or any(named.get(name) not in (True, False) for name in CONTACTS):
+        raise ValueError(f"its contacts do not give true or false for each of {', '.join(CONTACTS)}")
+    return np.array([named[name] for name in CONTACTS], bool)
+
+
 def _decode(record: dict[str, Any], person: dict[str, Any]) -> Skeleton:
     joints = _by_index(person["joints"])
     if not (abs(float(record["time"])) < 1e12 and 0 <= int(record["frame"]) < 2**53):
@@ -83,4 +93,5 @@ def _decode(record: dict[str, Any], person: dict[str, Any]) -> Skeleton:
         confidence=np.nan_to_num(joints[:, 3]),
         world_from_bone=from_quaternions(_by_index(person["bones"])) if "bones" in person else None,
         name=None if person.get("name") is None else str(person["name"]),
+        contacts=_contacts(person.get("contacts")),
     )

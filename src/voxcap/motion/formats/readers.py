@@ -92,6 +92,7 @@ def _read_json_lines(path: Path) -> list[Points]:
             native=True,
             person=motion.person,
             name=motion.name,
+            contacts=motion.contacts,
         )
         for motion in motions_from(skeleton for frame in frames for skeleton in frame)
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from voxcap.archive import read_archive
 from voxcap.motion.skeleton import SkinnedMesh
+from voxcap.motion.sole_shape import Underside, undersides
 
 STANDARD_MESH_FILE = Path(__file__).with_name("standard_mesh.zip")
 STANDARD_MESH_KIND = "standard mesh"
@@ -65,6 +66,11 @@ def standard_mesh() -> SkinnedMesh:
         weights=_summing_to_one(_stored()["weights"]),
         joints_m=anatomical_mesh().joints_m,
     )
+
+
+@cache
+def mannequin_undersides() -> list[Underside]:
+    return undersides(standard_mesh().vertices_m)
 
 
 def is_mannequin(mesh: SkinnedMesh) -> bool:

@@ -6,11 +6,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from voxcap.motion import joints as j
-from voxcap.motion.humanoid.mannequin import anatomical_mesh, coarse_vertices_m, standard_mesh, unfitted_vertices
+from voxcap.motion.humanoid.mannequin import (
+    anatomical_mesh,
+    coarse_vertices_m,
+    mannequin_undersides,
+    standard_mesh,
+    unfitted_vertices,
+)
 from voxcap.motion.humanoid.rig import JOINT_OF, PARENT_OF
 from voxcap.motion.humanoid.surface import filled_in
 from voxcap.motion.rotations import unit
 from voxcap.motion.skeleton import SkinnedMesh
+from voxcap.motion.sole_shape import ANKLES, BALLS, soles_of, undersides, with_soles, with_toes
 from voxcap.motion.standard_body import body_size
 
 _HIPS, _SHOULDERS = [j.LEFT_HIP, j.RIGHT_HIP], [j.LEFT_SHOULDER, j.RIGHT_SHOULDER]
@@ -20,7 +27,6 @@ _WIDTH_RANGE = (0.85, 1.15)  # of the trunk, for its size: skeletons disagree mo
 
 _SHORTEST_NECK = 0.85  # of the usual height from shoulders to head: some skeletons put the head at the chin
 _PALM_RANGE = (0.75, 1.25)  # of its length, for its size: some skeletons put the hand in the palm or at a fingertip
-_TOE_BEND_M = 0.015  # to either side of the ball of the foot
 
 
 def refined(mesh: SkinnedMesh) -> SkinnedMesh:
@@ -32,14 +38,20 @@ def refined(mesh: SkinnedMesh) -> SkinnedMesh:
     fine = anatomical_mesh()
     size = _size_ratio(mesh.joints_m, fine.joints_m)
     # The bones' weights count as distance too, so that one thigh does not take the shape of the other.
-    tree = KDTree(np.hstack([coarse_m, _OTHER_BONE_M * mesh.weights]))
+    weights = mesh.weights.copy()
+    weights[:, ANKLES] += weights[:, BALLS]
+    weights[:, BALLS] = 0
+    tree = KDTree(np.hstack([coarse_m, _OTHER_BONE_M * weights]))
     places = np.hstack([fine.vertices_m, _OTHER_BONE_M * fine.weights])[: len(mannequin.vertices_m)]
     gaps_m, nearest = tree.query(places, _NEIGHBOURS)
     shares = np.exp(-_FADE * (gaps_m / gaps_m[:, -1:]) ** 2)
     shifts_m = np.einsum("vk,vka->va", shares / shares.sum(1)[:, None], (mesh.vertices_m - size * coarse_m)[nearest])
     # The fit takes a collar and hair for neck, so the neck goes by the head and shoulders instead.
     shifts_m = filled_in(shifts_m, mannequin.faces, unfitted_vertices())
-    return replace(mannequin, vertices_m=size * mannequin.vertices_m + shifts_m, joints_m=mesh.joints_m)
+    shaped = replace(mannequin, vertices_m=size * mannequin.vertices_m + shifts_m, joints_m=mesh.joints_m)
+    if not mesh.weights[:, BALLS].any():  # a body that has neither toes nor soles of its own
+        return shaped
+    return with_soles(shaped, mannequin_undersides(), soles_of(mesh, undersides(coarse_m)))
 
 
 def _size_ratio(joints_m: np.ndarray, other_m: np.ndarray) -> float:
@@ -90,8 +102,9 @@ def reshaped(mesh: SkinnedMesh, rest_m: np.ndarray) -> SkinnedMesh:
 
 def rig_weights(mesh: SkinnedMesh) -> np.ndarray:
     """(V, 23) in the order of the rig. The lower back, collarbones and toes get their share."""
-    weights = {name: mesh.weights[:, JOINT_OF[name]] for name in JOINT_OF}
-    x_m, y_m, z_m = mesh.vertices_m.T
+    by_joint = with_toes(mesh).weights
+    weights = {name: by_joint[:, JOINT_OF[name]] for name in JOINT_OF}
+    x_m, _, z_m = mesh.vertices_m.T
 
     def share(giver: str, taker: str, shares: np.ndarray) -> None:
         weights[giver], weights[taker] = weights[giver] * (1 - shares), weights[giver] * shares
@@ -105,9 +118,6 @@ def rig_weights(mesh: SkinnedMesh) -> np.ndarray:
     outwards = x_m / max(mesh.joints_m[j.LEFT_SHOULDER, 0], 1e-3)
     for side, sign in (("Left", 1), ("Right", -1)):
         share("Spine1", f"{side}Shoulder", ramp(sign * outwards, 0.15, 1.0) * ramp(up_the_trunk, 0.6, 0.95))
-        weights[f"{side}Foot"] = weights[f"{side}Foot"] + weights[f"{side}ToeBase"]
-        ahead_m = mesh.joints_m[JOINT_OF[f"{side}ToeBase"], 1] - y_m
-        share(f"{side}Foot", f"{side}ToeBase", ramp(ahead_m, -_TOE_BEND_M, _TOE_BEND_M))
     return np.column_stack([weights[name] for name in PARENT_OF])
 
 

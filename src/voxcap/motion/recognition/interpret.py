@@ -96,6 +96,7 @@ class Recording:
             confidence=body.confidence,
             world_from_bone=world_from_bone,
             landmarks=body.landmarks and body.landmarks.turned(self.world_from_file),
+            contacts=points.contacts,
         )
 
 
@@ -220,6 +221,7 @@ def _without_repeats(path: Path, points: Points) -> Points:
         positions=points.positions[kept],
         confidence=None if points.confidence is None else points.confidence[kept],
         quaternions=None if points.quaternions is None else points.quaternions[kept],
+        contacts=None if points.contacts is None else points.contacts[kept],
     )
 
 

@@ -11,7 +11,7 @@ from voxcap.motion.skeleton import Skeleton
 from voxcap.tracking.identities import Identity, give_subjects
 from voxcap.tracking.loop import FrameLoop
 from voxcap.tracking.offline.backward import BackwardPass
-from voxcap.tracking.offline.finishing import finished
+from voxcap.tracking.offline.finishing import finished, shod_bodies
 from voxcap.tracking.offline.forward import ForwardPass
 from voxcap.tracking.offline.rereading import BackwardReader
 from voxcap.tracking.offline.spool import Entry, Spool
@@ -53,7 +53,7 @@ class TakeTracking:
         self._by_track = forward.people()
         return list(dict.fromkeys(self._by_track.values()))
 
-    def skeletons(self, subjects: Sequence[Subject]) -> Iterator[list[Skeleton]]:
+    def skeletons(self, subjects: Sequence[Subject], smoothing: float) -> Iterator[list[Skeleton]]:
         """Run every pass, and yield each frame's people. Then raise the failure, if there was one."""
         people = self.find_people()
         give_subjects(people, subjects)
@@ -64,8 +64,9 @@ class TakeTracking:
         done = 0
         while done < self._frame_count:
             try:
+                bodies = shod_bodies(self._second.last_first(), by_number)
                 frames = _by_frame(self._second.last_first(), range(done, self._frame_count))
-                for skeletons in finished(frames, by_number):
+                for skeletons in finished(frames, by_number, bodies, smoothing):
                     done += 1
                     yield skeletons
             except KeyboardInterrupt as failure:  # the rest takes little time, unlike all that led to it

@@ -1,0 +1,3 @@
+"""Keeping feet on the floor and in their places, and bending their toes."""
+
+__all__: list[str] = []
