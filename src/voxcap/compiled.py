@@ -9,8 +9,10 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils, types
 from numba.core.registry import CPUDispatcher
-from numba.core.types import unliteral
+from numba.extending import intrinsic
 
 from voxcap.kernel_cache import KernelCache, digest, source_digest
 
@@ -58,8 +60,8 @@ class Kernel(CPUDispatcher):
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Numba would compile it once more for each constant that it is given.
-        plain = {name: unliteral(each) for name, each in dict(kws).items()}
-        return self._twin.get_call_template(tuple(map(unliteral, args)), plain)
+        plain = {name: types.unliteral(each) for name, each in dict(kws).items()}
+        return self._twin.get_call_template(tuple(map(types.unliteral, args)), plain)
 
     def get_overload(self, sig: Any) -> Any:
         return self._twin.get_overload(sig)
@@ -81,6 +83,22 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return function
     KERNELS.append(Kernel(function))
     return KERNELS[-1]
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """In a kernel: have the processor start to fetch an item of a flat, contiguous array, and do not wait for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # to read, into the second cache, as data
+
+    return types.void(array, types.uint64), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 def thread_count() -> int:

@@ -21,7 +21,7 @@ _USUAL_NOISE_M = 0.001  # between time of flight and stereo
 def empty_room_depth(images: Sequence[np.ndarray]) -> np.ndarray:
     """The median of the readings that are there; 0 where nearly all images have none."""
     median = np.empty(images[0].shape, np.uint16)
-    ordered = np.empty((len(images), median.shape[-1]), np.uint16)
+    ordered = np.empty((len(images), len(images[0][0])), np.uint16)
     _fill_medians(np.array(images, np.uint16), ordered, median)
     return median
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voxcap.compiled import in_parallel, kernel
+from voxcap.compiled import in_parallel, kernel, prefetch
 from voxcap.motion.joints import JOINTS
 from voxcap.pose.context import CONTEXT_VALUES
 from voxcap.pose.features import OFFSETS_PER_FEATURE, QUESTIONS
@@ -186,6 +186,7 @@ def _walk(
                 code = at[k] & ~(of_context * u(_GATHERING) >> u(48)) | above * u(_GATHERING) >> u(48)
                 children = fetched[k + k + u(1)]
                 at[k] = (children >> u(32)) + ((children >> (code & u(31))) & u(1))
+                prefetch(nodes, u(2) * at[k])
 
 
 @kernel
