@@ -1,10 +1,11 @@
 """From one person's fitted poses to the skeletons that are reported."""
 
-from math import ceil, degrees
+from math import ceil
 
 import numpy as np
 
 from voxcap.body import armature as arm
+from voxcap.body.kinematics import turned
 from voxcap.body.personal import PersonalBody
 from voxcap.motion.skeleton import Skeleton
 from voxcap.motion.sole_shape import BALLS, Sole
@@ -15,10 +16,10 @@ from voxcap.tracking.feet.steadying import feet_of, steadied_from_past
 from voxcap.tracking.identities import Identity
 from voxcap.tracking.smoothing import USUAL_SMOOTHING, CausalSmoother, Measurement
 
-_SOLE_INTERVAL_SHARE = 0.25  # of the frames so far, between estimates of the soles
+_SOLE_INTERVAL_SHARE = 0.4  # of the frames so far, between estimates of the soles
 _LONGEST_SOLE_INTERVAL = 30  # frames
 _RECENT_SHARE = 0.6  # of the frames, that the soles are estimated from: the first were fitted with a rougher body
-_SOLE_RATE = 0.5  # the share of the way to a new estimate that is gone at once, so that the body does not jump
+_SOLE_RATE = 0.4  # the share of the way to a new estimate that is gone at once, so that the body does not jump
 
 
 class LiveOutput:
@@ -66,7 +67,8 @@ def skeleton_of(person: Identity, frame: int, body: ShodBody, planted: Planted, 
     world_from_bone = planted.bones.world_from_bone[arm.JOINT_BONES]
     for ball, bend_rad in zip(BALLS, planted.toes_rad, strict=True):
         if bend_rad:
-            world_from_bone[ball] = world_from_bone[ball] @ arm.turn("x", -degrees(bend_rad))
+            toes = world_from_bone[ball]
+            toes[:] = turned(-bend_rad * toes[:, 0], toes)
     return Skeleton(
         person=person.number,
         name=person.name,

@@ -18,7 +18,7 @@ MOST_SMOOTHING = 3.0
 _LEAST_GAIN = 0.35  # of the live filter, for a move well within the jitter
 _LEAST_WEIGHT = 0.02
 _WINDOW_SPREADS = 4.0  # beyond which a frame counts for nothing
-_FAST_M_S = 1.2  # a limb whose end moves at this speed gets half of the smoothing
+_FAST_M_S = 0.8  # a limb whose end moves at this speed gets half of the smoothing
 _SPEED_FRAMES = 3  # on each side. The median over these is not fooled by one wild frame.
 
 
@@ -87,7 +87,8 @@ class CausalSmoother:
             self._pose = measurement.pose
         else:
             step = measurement.pose.step_from(self._pose)
-            kept = (1 - _LEAST_GAIN) ** (1 / self._smoothing) / (1 + (step / (self._smoothing * _JITTER)) ** 4)
+            squares = (step / (self._smoothing * _JITTER)) ** 2
+            kept = (1 - _LEAST_GAIN) ** (1 / self._smoothing) / (1 + squares**2)
             self._pose = self._pose.stepped((1 - kept**frames) * step)
         return self._pose
 

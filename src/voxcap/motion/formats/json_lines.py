@@ -43,7 +43,7 @@ def read_stream(lines: Iterable[str | bytes], source: str = "The stream") -> Ite
             record = json.loads(line.lstrip("\ufeff") if isinstance(line, str) else line)
             if record["version"] != VERSION:
                 raise VoxcapError(
-                    f"{source}, line {number}, is in version {record['version']} of the format, and this Voxcap "
+                    f"{source}, line {number}, is in version {record['version']!r} of the format, and this Voxcap "
                     f"reads version {VERSION}. Upgrade Voxcap."
                 )
             skeletons = [_decode(record, person) for person in record["people"]]

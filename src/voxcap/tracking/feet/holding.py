@@ -34,21 +34,21 @@ class HeldFoot:
         self.world_from_foot = world_from_foot
         self.stillness = [1.0, 1.0]
         self.nearness = [1.0, 1.0]
-        self._ends_m = np.array([ball_m + world_from_foot @ heel_m, ball_m])
-        self._velocities_m_s = np.zeros((2, 3))
+        self._ends_m = [(ball_m + world_from_foot @ heel_m).tolist(), ball_m.tolist()]
+        self._velocities_m_s = [[0.0] * 3, [0.0] * 3]
 
     def update(
         self, ball_m: np.ndarray, world_from_foot: np.ndarray, heel_m: np.ndarray, elapsed_s: float, tight_m: float
     ) -> None:
         noise = tight_m / _CLEAN_M
-        ends_m = np.array([ball_m + world_from_foot @ heel_m, ball_m])
-        self._velocities_m_s = (_SPEED_MEMORY_S * self._velocities_m_s + ends_m - self._ends_m) / (
-            _SPEED_MEMORY_S + elapsed_s
-        )
+        ends_m = [(ball_m + world_from_foot @ heel_m).tolist(), ball_m.tolist()]
+        for end, place_m in enumerate(ends_m):
+            self._velocities_m_s[end] = [
+                (_SPEED_MEMORY_S * velocity + now - before) / (_SPEED_MEMORY_S + elapsed_s)
+                for velocity, now, before in zip(self._velocities_m_s[end], place_m, self._ends_m[end], strict=True)
+            ]
+            self.stillness[end] = 1 / (1 + (hypot(*self._velocities_m_s[end]) / (noise * _STILL_M_S)) ** 4)
         self._ends_m = ends_m
-        self.stillness = [
-            1 / (1 + (hypot(*each) / (noise * _STILL_M_S)) ** 4) for each in self._velocities_m_s.tolist()
-        ]
 
         turn_rad = turn_between(world_from_foot, self.world_from_foot)
         turn_rad *= _share_within(hypot(*turn_rad.tolist()), noise * _TURN_RAD * min(self.stillness))

@@ -78,7 +78,7 @@ class FootPlanter:
             spreads = _LOOSE * (_FIRM / _LOOSE) ** firmness
             sink_m = self._sink_m * _SINK_KEPT
             bones = with_feet_at(shod.body, pose, bones, balls_m, world_from_feet, spreads, sink_m)
-            _settle(shod, bones, min(own.gap_m for own in heights))
+            _settle(shod, bones, min(heights[0].gap_m, heights[1].gap_m))
             self._sink_m = pose.pelvis_m[2] - bones.landmarks_m[arm.PELVIS, 2]
         toes_rad = [
             shape.least_bend_rad(bones.world_from_bone[foot, 2], self._ground_m(own) - bones.landmarks_m[ball, 2])
