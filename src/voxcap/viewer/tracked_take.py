@@ -1,6 +1,5 @@
 """A take that is tracked as it is watched."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -62,8 +61,7 @@ class TrackedTake:
     def __init__(self, take: Take, model: Model) -> None:
         self._take = take
         self._model = model
-        self._unused = tracker_for(take, model)
-        self._tracker = self._unused
+        self._tracker = tracker_for(take, model)
         self._numbers = SteadyNumbers()
         self._index: int | None = None
         self._latest: tuple[FrameSet, list[Skeleton]]
@@ -75,8 +73,8 @@ class TrackedTake:
             return self._latest
         first = index
         if last is None or index < last or (index > last + 1 and times_s[index] - times_s[last] > _LONGEST_SKIP_S):
-            # Copied rather than made again, which would study the empty room each time.
-            self._tracker = copy.deepcopy(self._unused, {id(self._model): self._model})
+            self._tracker.close()
+            self._tracker = tracker_for(self._take, self._model)
             self._numbers.restart()
             first = max(0, index - _LEAD_IN_FRAMES)
         for step in range(first, index + 1):
