@@ -1,4 +1,5 @@
 import errno
+import json
 import shutil
 from pathlib import Path
 
@@ -39,7 +40,7 @@ def test_a_folder_of_version_1_opens_whole(tmp_path):
 def test_a_code_names_one_person_in_any_letter_case(folder):
     key = folder.save_person("", " P-1 ")
     folder.save_person("Renamed", "P-1", key)
-    for name, code, cause in (("Other", "p-1", "already"), (" ", "", "needs a name"), ("x" * 101, "", "too long")):
+    for name, code, cause in (("Other", "p-1", "already"), (" ", "", "needs a name"), ("x" * 101, "", "up to 100")):
         with pytest.raises(VoxcapError, match=cause):
             folder.save_person(name, code)
     assert [each.label for each in StudioFolder(folder.root).people.all().values()] == ["Renamed (P-1)"]
@@ -80,7 +81,14 @@ def test_a_full_disk_leaves_a_record_as_it_was(folder, monkeypatch):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("{", "cut off"), ("[]", "no version"), ('{"version": 2}', "Upgrade"), ('{"version": 1, "name": 3}', "its name")],
+    [
+        ("{", "cut off"),
+        ("[]", "no version"),
+        ('{"version": 2}', "Upgrade"),
+        ('{"version": "1"}', "whole number"),
+        ('{"version": 1, "name": 3}', "its name"),
+        ('{"version": 1, "name": "A", "remarks": ""}', "does not know its 'remarks'"),
+    ],
 )
 def test_a_damaged_record_is_named_and_left_alone(folder, text, cause):
     folder.save_person("", "A")
@@ -95,6 +103,28 @@ def test_a_damaged_record_is_named_and_left_alone(folder, text, cause):
 def test_an_impossible_edit_is_refused(folder, changes):
     with pytest.raises(VoxcapError):
         folder.takes.change(filed_take(folder, None), **changes)
+
+
+def retyped(folder, notes, encoding="utf-8"):
+    """The folder, opened again after a take's notes were saved from an editor."""
+    key = filed_take(folder, None)
+    text = json.dumps({"version": 1, **notes}, indent=2, ensure_ascii=False)
+    (folder.takes.root / f"{key}.json").write_text(text, encoding=encoding, newline="\r\n")
+    return StudioFolder(folder.root)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(("typed", "time"), [("2026-03-01", "00:00:00"), (" 2026-03-01 09:30", "09:30:00")])
+def test_notes_may_be_corrected_in_an_editor(folder, typed, time, encoding):
+    [notes] = retyped(folder, {"label": "Übung", "recorded": typed}, encoding).takes.all().values()
+    assert (notes.label, notes.recorded) == ("Übung", f"2026-03-01T{time}")
+
+
+@pytest.mark.parametrize(("notes", "cause"), [({"recorded": "01/03/2026"}, "2026-03-31"), ({}, "no 'recorded'")])
+def test_a_date_that_is_ambiguous_or_absent_is_not_guessed(folder, notes, cause):
+    reopened = retyped(folder, notes)
+    [problem] = reopened.problems
+    assert cause in problem and not reopened.takes.all()
 
 
 def test_an_id_cannot_lead_outside(folder):

@@ -23,7 +23,7 @@ def test_a_stride_that_is_left_out_is_not_measured():
     walking = motion(walk(steps=16)[0])
     start_s, end_s = strides(walking)[6]["span"]
     assert end_s - start_s == pytest.approx(1.1, abs=0.03)
-    notes = TakeNotes(recorded="", left_out=[[start_s, end_s]])
+    notes = TakeNotes(recorded="2026-03-01", left_out=[[start_s, end_s]])
     events = measure_gait(trimmed(walking, notes, without_left_out=True)).events
     times_s = np.array([event.time_s for event in events if event.kind == "strike"])
     assert (times_s < start_s).any() and (times_s > end_s).any()

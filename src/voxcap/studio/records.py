@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
+from datetime import datetime
 from pathlib import Path
 from types import GenericAlias
 from typing import Any, TypeVar, get_args
@@ -71,6 +72,7 @@ class TakeNotes(Record):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_name(self.label)
+        object.__setattr__(self, "recorded", _local_time(self.recorded))
         if self.start_s is not None and self.end_s is not None and self.start_s >= self.end_s:
             raise VoxcapError("The start must come before the end. Move along the timeline, and try again.")
         if any(len(span) != 2 for span in self.left_out):
@@ -90,6 +92,10 @@ class Result(Record):
     warnings: list[str] = field(default_factory=list)
     deleted: bool = False
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "made", _local_time(self.made))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict(Record):
@@ -99,30 +105,57 @@ class Verdict(Record):
     is_good: bool
     sentences: list[str]
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "made", _local_time(self.made))
+
 
 Kind = TypeVar("Kind", bound=Record)
 
 
 def check_name(name: str) -> None:
     if len(name) > MAX_NAME_LENGTH or len(name.splitlines()) > 1:
-        raise VoxcapError(f"{name[:30]!r} is too long. Give one line of up to {MAX_NAME_LENGTH} characters.")
+        raise VoxcapError(f"{name[:30]!r} cannot be a name. Give one line of up to {MAX_NAME_LENGTH} characters.")
 
 
 def read_record(path: Path, kind: type[Kind]) -> Kind:
     document = read_json(path, _MAX_BYTES)
     remedy = "Mend it, or restore it from a copy."
-    if not isinstance(document, dict) or not isinstance(version := document.pop("version", None), int):
+    if not isinstance(document, dict) or "version" not in document:
         raise VoxcapError(f"{path} has no version, so it is not one of the studio's files. {remedy}")
+    if not _fits(version := document.pop("version"), int):
+        raise VoxcapError(f'{path} has the version {version!r:.40}. Write a whole number, as in "version": {VERSION}.')
     if version > VERSION:
         raise VoxcapError(f"{path} is in version {version}, and this Voxcap reads version {VERSION}. Upgrade Voxcap.")
     try:
+        _check_keys(document, kind)
         return kind(**document)
-    except (TypeError, VoxcapError) as error:
+    except VoxcapError as error:
         raise VoxcapError(f"{path} could not be read: {str(error).rstrip('.')}. {remedy}") from error
 
 
 def write_record(path: Path, record: Record) -> None:
     write_text(path, json.dumps({"version": VERSION, **asdict(record)}, indent=2, ensure_ascii=False) + "\n")
+
+
+def _check_keys(document: dict[str, Any], kind: type[Record]) -> None:
+    """An unknown key is refused, since the next change would write the file without it."""
+    if unknown := sorted(document.keys() - {each.name for each in fields(kind)}):
+        raise VoxcapError(f"the studio does not know its {unknown[0][:40]!r}.")
+    for each in fields(kind):
+        if each.name not in document and each.default is MISSING and each.default_factory is MISSING:
+            raise VoxcapError(f"it has no {each.name!r}.")
+
+
+def _local_time(text: str) -> str:
+    """Any ISO 8601 date, as 2026-03-01T09:30:00. Visits are grouped and ordered by that text."""
+    try:
+        time = datetime.fromisoformat(text.strip())
+        if time.tzinfo is not None:
+            time = time.astimezone().replace(tzinfo=None)
+    except (ValueError, OverflowError) as error:
+        raise VoxcapError(f"{text[:40]!r} is not a date in the form 2026-03-31 or 2026-03-31T09:30.") from error
+    return time.isoformat(timespec="seconds")
 
 
 def _fits(value: object, kind: Any) -> bool:
