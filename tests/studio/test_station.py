@@ -10,11 +10,12 @@ from types import SimpleNamespace
 from urllib.request import Request, urlopen
 
 import pytest
-from capture.device_kit import wait_until
+from capture.device_kit import small_take, wait_until
 from viewer.browser_kit import PATIENCE_S
 from viewer.viewer_kit import simulated_take
 
 from voxcap.body.armature import turn
+from voxcap.calibration.result import Calibration
 from voxcap.calibration.rig import Rig
 from voxcap.capture.source import Shot, Source
 from voxcap.capture.takes.take import open_take
@@ -24,7 +25,7 @@ from voxcap.simulation.takes import Scene, SimulatedTake
 from voxcap.studio import station as station_module
 from voxcap.studio.folder import StudioFolder
 from voxcap.studio.jobs import Jobs
-from voxcap.studio.rig_store import moved_sensors
+from voxcap.studio.rig_store import RigStore, moved_sensors
 from voxcap.studio.station import Station
 from voxcap.workflows.sensors import SensorChoice
 
@@ -94,6 +95,49 @@ def test_a_full_disk_ends_the_take_and_keeps_it(rig, monkeypatch):
     assert len(open_take(rig.folder.takes.folder(*rig.ended))) >= 2
     with pytest.raises(VoxcapError, match="disk is full"):
         rig.station.record("Another")
+
+
+def test_a_damaged_verdict_is_named_and_the_sensors_still_start(rig):
+    rig.station.rigs.folder.mkdir(parents=True)
+    (rig.station.rigs.folder / "verdict.json").write_text("{")
+    rig.station.connect()
+    wait_until(lambda: rig.station.activity is None)
+    status = rig.station.status()
+    assert len(status["sensors"]) == 3 and "verdict.json" in status["warnings"][0]
+
+
+def test_a_verdict_never_claims_perfect_agreement(tmp_path, monkeypatch):
+    take = open_take(small_take(tmp_path / "recording"))
+    close = Calibration(rig=take.rig, residuals_m=dict.fromkeys("abc", 0.0003), measure="distance", points_m={})
+    monkeypatch.setattr("voxcap.studio.rig_store.calibrate", lambda *_, **__: close)
+    monkeypatch.setattr("voxcap.studio.rig_store.save_calibration", lambda *_, **__: None)
+    RigStore(tmp_path).calibrate_from(take.folder, None)
+    assert RigStore(tmp_path).verdict().sentences == ["The sensors agree to within 1 mm."]
+
+
+def test_a_nodes_replay_is_treated_as_a_replay(tmp_path, monkeypatch):
+    pytest.importorskip("zmq")
+    from capture.network.network_kit import node_in_thread, replay_of
+
+    from voxcap.capture.live import devices
+    from voxcap.capture.network.keys import write_new_key
+
+    monkeypatch.setattr(devices, "find_devices", lambda _: devices.Devices())
+    monkeypatch.setattr("voxcap.workflows.live_session.LiveSession._track_until_outdated", lambda _: None)
+    monkeypatch.setattr(station_module, "LEAVE_S", 0)
+    write_new_key(key := tmp_path / "lab.key")
+    with node_in_thread(key, replay_of(small_take(tmp_path / "take", frames=45), *"abc")) as address:
+        station = Station(StudioFolder(tmp_path / "studio"), SensorChoice(nodes=[address], key=key), print)
+        try:
+            station.connect()
+            wait_until(lambda: station.activity is None, PATIENCE_S)
+            assert station.rigs.folder.name == "replay"  # so the real sensors' calibration is safe
+            station.record_empty_room()
+            wait_until(lambda: station.activity is None, PATIENCE_S)
+            assert [image.max() for image in station.session.background["a"]] == [4000]
+            wait_until(lambda: station.status()["sensors"][0]["remedy"] == "The replay has ended.", PATIENCE_S)
+        finally:
+            station.close()
 
 
 @pytest.mark.parametrize("kind", ["tof", "stereo"])

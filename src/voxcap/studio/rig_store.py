@@ -1,5 +1,6 @@
 """The remembered rig, and whether it still holds."""
 
+import math
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -53,7 +54,7 @@ class RigStore:
         sentences = [f"Sensor {name}: {fault}" for name, fault in calibration.faults.items()]
         if is_good:
             worst_mm = 1000 * np.nanmax([0, *calibration.residuals_m.values()])
-            sentences.append(f"The sensors agree to within {worst_mm:.0f} mm.")
+            sentences.append(f"The sensors agree to within {math.ceil(worst_mm)} mm.")
         verdict = Verdict(made=now(), is_good=is_good, sentences=[*sentences, *calibration.notes])
         write_record(self._verdict_file, verdict)
 

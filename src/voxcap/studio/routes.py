@@ -141,7 +141,7 @@ class _Routes:
         from voxcap.reports.board_sheet import write_board_sheet  # Matplotlib is slow to import
 
         with TemporaryDirectory() as scratch:
-            write_board_sheet(path := Path(scratch, "board.pdf"), Board(square_m=0.1), "a2")
+            write_board_sheet(path := Path(scratch, "board.pdf"), Board(square_m=0.1), "a1")
             return Reply(path.name, path.read_bytes())
 
     def calibrate(self, square_mm: float | None = None) -> None:

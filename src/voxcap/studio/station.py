@@ -208,13 +208,19 @@ class Station:
         self._set_activity("connecting")
         self._disconnect()
         self._warnings.clear()
+        nodes = reach_nodes(self._choice.nodes, self._choice.key)
+        if nodes is not None and self._choice.replay is None:
+            self.kind = "replay" if any(node.replayed for node in nodes.reached) else "sensors"
         rigs = self.rigs
         self._verdict = None
-        self._verdict = rigs.verdict()
+        try:
+            self._verdict = rigs.verdict()
+        except VoxcapError as error:  # the rig works without it, and calibrating again replaces it
+            self._warnings.append(str(error))
         is_remembered = with_rig and rigs.rig_file.exists()
         self._room = rigs.room() if is_remembered else {}
         rig_file = rigs.rig_file if is_remembered else self._choice.rig if with_rig else None
-        sources, background = open_sensors(replace(self._choice, rig=rig_file, loop=True))
+        sources, background = open_sensors(replace(self._choice, rig=rig_file, loop=True), nodes)
         session = LiveSession(sources, background, on_finding=self._hear)
         self.session = self._open.enter_context(session)
         self.choose_person(self.person if self.person in self._folder.people.all() else None)
@@ -228,7 +234,8 @@ class Station:
 
     def _empty_room(self, session: LiveSession) -> None:
         self._count_down("leave", LEAVE_S)
-        if self._choice.replay is None:  # a replay's people cannot leave, and it brings its own empty room
+        # A replay's people cannot leave, and it brings its own empty room.
+        if not all(source.on_take_clock for source in session.streams.sources):
             self._set_activity("room")
             session.set_background(session.streams.empty_room())
 

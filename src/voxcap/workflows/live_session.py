@@ -116,6 +116,8 @@ class LiveSession:
     def _state_of(self, source: Source) -> SensorState:
         name = source.sensor.name
         arrivals_s = self._arrivals_s[name].copy()
+        if self.streams.ended and source.on_take_clock:
+            return SensorState(name, 0, "stopped", "The replay has ended.")
         if name in self.streams.silent or self.streams.ended:
             return SensorState(name, 0, "stopped", "Check its power and its cables. It is taken back when it returns.")
         if len(arrivals_s) < 2:

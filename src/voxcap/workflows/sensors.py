@@ -56,13 +56,14 @@ def reach_nodes(addresses: Sequence[Address], key: Path | None) -> Nodes | None:
     return Nodes(addresses, read_key(key))
 
 
-def open_sensors(choice: SensorChoice) -> tuple[list[Source], Background | None]:
+def open_sensors(choice: SensorChoice, nodes: Nodes | None = None) -> tuple[list[Source], Background | None]:
     """The sources, not yet started, and the empty room unless it has still to be recorded.
 
-    A node that cannot be used is left out with a warning, so long as some sensor remains.
+    A node that cannot be used is left out with a warning, so long as some sensor remains. `nodes` are those of
+    the choice, if they have been reached already.
     """
     rig = None if choice.rig is None else require_calibrated(read_rig(choice.rig), choice.rig)
-    nodes = reach_nodes(choice.nodes, choice.key)
+    nodes = nodes or reach_nodes(choice.nodes, choice.key)
     for failure in () if nodes is None else nodes.failures:
         log.warning("%s Its sensors are left out.", failure)
     for node in () if nodes is None else nodes.reached:

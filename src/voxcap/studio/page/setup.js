@@ -57,7 +57,7 @@ function noSensors() {
 function calibration() {
   const { verdict, is_calibrated, moved, remembers_rig, error, activity, kind } = state.station;
   const square = h("input", { type: "number", min: 10, ariaLabel: "Square in millimetres", placeholder: "Square, mm" });
-  const board = h(".row", { hidden: true }, h("a.button", { href: "board", download: "board-A2.pdf" }, "Board to print (A2)"), square);
+  const board = h(".row", { hidden: true }, h("a.button", { href: "board", download: "board-A1.pdf" }, "Board to print (A1)"), square);
   const method = select("Way to calibrate", METHODS, "person", (value) => (board.hidden = value !== "board"));
   const start = () => act("calibrate", { square_mm: board.hidden ? null : Number(square.value) });
   const holds = is_calibrated && !moved.length;
@@ -83,10 +83,13 @@ function calibration() {
   ];
 }
 
+const allStopped = ({ sensors }) => sensors.length > 0 && sensors.every((each) => each.state === "stopped");
+
 function equipment() {
   const { equipment, activity } = state.station;
+  const again = allStopped(state.station) && button("Start the sensors again", () => act("connect"), "primary");
   const row = ({ state, subject, detail }) => h(".line", h(`strong.mark.${state}`, MARKS[state]), h("span.grow", `${subject}: ${detail}`));
-  return !activity && [h(".row.middle", button("Check the equipment", () => act("check-equipment"), "quiet")), equipment.length && h(".card", equipment.map(row))];
+  return !activity && [h(".row.middle", again, button("Check the equipment", () => act("check-equipment"), "quiet")), equipment.length && h(".card", equipment.map(row))];
 }
 
 export function setupScreen() {
@@ -113,7 +116,7 @@ export function setupScreen() {
     const shown = [verdict, is_calibrated, moved, error, activity, session, !session && state.jobs.map((job) => job.error)];
     refreshWithGuide(below, shown, session ? calibration : noSensors);
     below.style.order = below.querySelector(".guide") ? -1 : 0;
-    refresh(checked, [station.equipment, activity], equipment);
+    refresh(checked, [station.equipment, activity, allStopped(station)], equipment);
     refresh(warnings, station.warnings, () => station.warnings.map((text) => notice("doubt", text)));
   }
 
