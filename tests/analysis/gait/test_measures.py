@@ -8,7 +8,7 @@ from analysis.walker import walk
 from scipy.spatial.transform import Rotation
 
 from voxcap import VoxcapError, measure_gait
-from voxcap.motion.joints import LEFT_ANKLE
+from voxcap.motion.joints import LEFT_ANKLE, RIGHT_ANKLE
 
 WALKS = {
     "ordinary": {"lengths_m": (0.6, 0.6), "times_s": (0.55, 0.55), "stance": 0.62},
@@ -134,3 +134,26 @@ def test_the_command_prints_json_and_writes_a_report(tmp_path, voxcap):
     assert "src=" not in page and page.count("<svg") == 2
     assert "Cadence: 83 steps/min" in voxcap("gait", "measure", path)[1]
     assert "End it in .html" in voxcap("gait", "measure", path, "--report", tmp_path / "report.pdf")[2]
+
+
+def sliding(joints_m):
+    """As a program that holds the lowest foot still would give it, if the left toe never left the floor."""
+    return joints_m - joints_m[:, [LEFT_ANKLE]] * [1, 1, 0]
+
+
+def test_a_walk_whose_path_slides_is_measured_from_the_legs_and_says_so():
+    joints_m = walk(steps=12)[0][40:-40]
+    gait = measure_gait(motion(noisy(sliding(joints_m))))
+    assert "slide" in gait.notes[0] and not gait.on_treadmill
+    assert gait.speed_m_s == pytest.approx(1.2 / 1.1, rel=0.15)
+    assert gait.cadence_per_min == pytest.approx(120 / 1.1, abs=1.5)
+    assert not any("slide" in note for note in measure_gait(motion(noisy(joints_m))).notes)
+
+
+def test_rocking_on_one_foot_and_sliding_backwards_are_no_walks():
+    joints_m = sliding(walk(steps=12)[0][40:-40])
+    rocking_m = joints_m.copy()
+    rocking_m[:, [LEFT_ANKLE, RIGHT_ANKLE], 2] = 0.08
+    for each_m in (rocking_m, joints_m[::-1]):
+        with pytest.raises(VoxcapError, match="No walk"):
+            measure_gait(motion(each_m))

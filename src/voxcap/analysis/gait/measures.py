@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from voxcap.analysis.gait.events import ANKLES, HIPS, MAX_GAP_S, GaitEvent, stretches
+from voxcap.analysis.gait.events import ANKLES, HIPS, MAX_GAP_S, GaitEvent, Stretch, stretches
 from voxcap.analysis.gait.passes import MIN_STRIKES, Pass, find_passes, steady_passes
+from voxcap.analysis.gait.sliding import SLIDING_NOTE, legs_walk, slides, with_path_from_legs
 from voxcap.errors import VoxcapError
 from voxcap.evaluation.summary import plain
 from voxcap.motion.angles.joint_angles import SIDES, JointAngles, angles_of
@@ -113,12 +114,20 @@ def measure_gait(
     """
     check_convention(convention)
     motion = _between(motion, start_s, end_s)
-    found = [find_passes(stretch) for stretch in stretches(motion)]
-    passes = steady_passes([each for own, _ in found for each in own])
-    left_out = sum(count for _, count in found) - len({strike for each in passes for strike in each.strikes})
-    counts = [len(each.strikes) for each in passes]
-    if not passes or (max(counts) < _CHANCE_STRIKES and sum(counts) < _MIN_SHARE_KEPT * (sum(counts) + left_out)):
-        raise VoxcapError(_why_no_walk(motion, sum(counts) + left_out))
+    notes = []
+    on_foot = stretches(motion)
+    passes, strikes = _walking(on_foot)
+    if all(slides(on_foot, each) for each in passes):
+        mended = with_path_from_legs(motion, on_foot)
+        mended_passes, mended_strikes = _walking(stretches(mended))
+        mended_passes = [each for each in mended_passes if slides(on_foot, each)]
+        if mended_passes and legs_walk(mended, mended_passes):
+            motion = mended
+            passes = mended_passes
+            strikes = mended_strikes
+            notes.append(SLIDING_NOTE)
+    if not passes:
+        raise VoxcapError(_why_no_walk(motion, strikes))
     values: Values = {side: defaultdict(list) for side in SIDES}
     for each in passes:
         _add_steps(values, each)
@@ -133,8 +142,7 @@ def measure_gait(
     left, right = ({name: np.array(values[side][name]) for name in MEASURES} for side in SIDES)
     cycles_deg, angles = _cycles(motion, passes, convention)
 
-    notes = []
-    if left_out:
+    if left_out := strikes - _strike_count(passes):
         notes.append(f"{left_out} foot strike(s) in turns, starts, stops or broken runs of steps were left out.")
     if min(stride_counts) < _FEW_STRIDES:
         notes.append(_FEW_STRIDES_NOTE)
@@ -199,6 +207,19 @@ def pool_gait(walks: Sequence[GaitMeasures]) -> GaitMeasures:
         from_markers=all(walk.from_markers for walk in walks),
         unreliable=_distinct([angle for walk in walks for angle in walk.unreliable]),
     )
+
+
+def _walking(on_foot: list[Stretch]) -> tuple[list[Pass], int]:
+    """The passes to measure, if there are more than chance would give, and the number of foot strikes in all."""
+    found = [find_passes(stretch) for stretch in on_foot]
+    passes = steady_passes([each for own, _ in found for each in own])
+    strikes = sum(count for _, count in found)
+    is_long = any(len(each.strikes) >= _CHANCE_STRIKES for each in passes)
+    return (passes if is_long or _strike_count(passes) >= _MIN_SHARE_KEPT * strikes else []), strikes
+
+
+def _strike_count(passes: list[Pass]) -> int:
+    return len({strike for each in passes for strike in each.strikes})
 
 
 def _joined(tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
