@@ -20,9 +20,9 @@ CONVENTION_NOTES = {
 }
 CHANGE_KEY = (
     "The change from the visit before is beyond the measuring noise. In brackets is the change that noise and the "
-    "spread between strides exceed one time in 20, so one mark in a table may well be chance. With (?) it cannot be "
-    "judged. A mark does not say that a change matters. The noise from depth was measured in simulation only, and "
-    "real sensors may have more."
+    "spread between strides exceed one time in 20, so one mark in a table may well be chance. With (?) there are "
+    "too few strides to judge. A mark does not say that a change matters. The noise from depth was measured in "
+    "simulation only, and real sensors may have more."
 )
 MAX_VISITS = 4  # more fit neither a sheet's width nor one chart
 

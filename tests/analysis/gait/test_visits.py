@@ -76,7 +76,7 @@ def test_a_true_change_is_marked_and_a_repeat_is_not():
     assert step.beyond_noise and step.change == pytest.approx(-0.15, abs=0.01)
     assert step.limit == pytest.approx(1.96 * 2**0.5 * 0.005, rel=0.2)
     assert changes[None, "speed_m_s"].beyond_noise and not changes[None, "cadence_per_min"].beyond_noise
-    assert np.isnan(changes["left", "ankle_dorsiflexion_range_deg"].limit)
+    assert changes["left", "ankle_dorsiflexion_range_deg"].beyond_noise  # though it shows only part of a change
     assert curve_changes(first, shorter, "left", "hip_flexion").any()
     assert not curve_changes(first, again, "left", "hip_flexion").any()
 

@@ -23,8 +23,7 @@ class GaitChange:
         name: "speed_m_s", "cadence_per_min", or one of `MEASURES` or `KEY_ANGLES`.
         side: "left", "right", or None for the whole walk.
         before, after: the means; NaN where a visit lacks the measure.
-        limit: the change that noise alone exceeds one time in 20. NaN if there are too few strides to say, or the
-            angle is one that is not measured well enough.
+        limit: the change that noise alone exceeds one time in 20. NaN if there are too few strides to say.
     """
 
     name: str
@@ -64,7 +63,7 @@ def gait_changes(before: GaitMeasures, after: GaitMeasures) -> list[GaitChange]:
 
 def curve_changes(before: GaitMeasures, after: GaitMeasures, side: str, angle: str) -> np.ndarray:
     """(101,) whether the mean curve changed beyond the noise, at each percent of the cycle."""
-    noises_deg = [_angle_noise_deg(gait, angle) for gait in (before, after)]
+    noises_deg = [angle_noise_deg(angle, from_markers=gait.from_markers) for gait in (before, after)]
     beyond = np.zeros(len(CYCLE_PERCENT), bool)
     for percent in CYCLE_PERCENT:
         earlier, later = (_known(gait.cycles_deg[side][angle][:, percent]) for gait in (before, after))
@@ -89,11 +88,8 @@ def _noise(gait: GaitMeasures, name: str) -> float:
     if name not in KEY_ANGLES:
         return measure_noise(name)
     key = KEY_ANGLES[name]
-    return _angle_noise_deg(gait, key.angle) * (np.sqrt(2) if key.take is np.ptp else 1)  # a range has two ends
-
-
-def _angle_noise_deg(gait: GaitMeasures, angle: str) -> float:
-    return np.nan if angle in gait.unreliable else angle_noise_deg(angle, from_markers=gait.from_markers)
+    noise_deg = angle_noise_deg(key.angle, from_markers=gait.from_markers)
+    return noise_deg * (np.sqrt(2) if key.take is np.ptp else 1)  # a range has two ends
 
 
 def _paces(gait: GaitMeasures, name: str) -> np.ndarray:

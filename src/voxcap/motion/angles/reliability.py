@@ -13,12 +13,12 @@ RELIABILITY_FILE = files("voxcap.motion.angles") / "reliability.json"
 MARK = "*"
 MARK_MEANING = "From depth, this angle shows too little or too much of a true change, or is too noisy to rely on."
 
-# An angle fails outside this share of a true change, or above this noise. McGinley and others (2009), reviewing gait
-# labs, call errors of up to 2 degrees acceptable and those over 5 a concern.
+# An angle fails outside this share of a true change, or above this noise. Both limits are Voxcap's own choice: beyond
+# them, a change of 10 degrees reads over 3 out, or is lost in the noise.
 SHARE_RANGE = (0.7, 1.3)
 MAX_NOISE_DEG = 5.0
-# The same review's errors between visits with markers: 2 to 4 degrees seen from the side, about 2 from the front,
-# and most in rotation.
+# Assumed errors between visits with markers. Their order is that in the review of McGinley and others (2009): least
+# in pelvic obliquity and hip adduction, and most in the leg's rotation.
 _MARKER_NOISE_DEG = {"obliquity": 2.0, "adduction": 2.0, "varus": 2.0, "bending": 2.0, "rotation": 5.0}
 _OTHER_MARKER_NOISE_DEG = 3.0
 
