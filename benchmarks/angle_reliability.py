@@ -109,8 +109,9 @@ def track(take):
         (truth,) = voxcap.read_motion(folder / BONES_FILE)
         motion = max(voxcap.motions_from(chain.from_iterable(voxcap.track_take(voxcap.open_take(folder)))), key=len)
     forward = direction_of_progression(truth.times_s, truth.positions_m)
-    true = angles_of(truth, body_segments(truth, np.ones(len(voxcap.JOINTS), bool)), forward).degrees
-    found = voxcap.joint_angles(motion).degrees
+    # The lab convention, so that the noise includes that of the fitted body's landmarks.
+    true = angles_of(truth, body_segments(truth, np.ones(len(voxcap.JOINTS), bool), "lab"), forward).degrees
+    found = voxcap.joint_angles(motion, convention="lab").degrees
     measured = {}
     for name in true:
         measured[name] = np.full(take.scene.frames, np.nan)

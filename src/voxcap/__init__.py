@@ -16,6 +16,7 @@ __all__ = [
     "PRESETS",
     "Board",
     "CancelledError",
+    "ControlGroup",
     "FrameSet",
     "GaitMeasures",
     "JointAngles",
@@ -25,6 +26,7 @@ __all__ = [
     "Monitor",
     "Motion",
     "PartForest",
+    "ReportDetails",
     "Rig",
     "ScoreOptions",
     "Sensor",
@@ -41,6 +43,7 @@ __all__ = [
     "calibrate",
     "carve",
     "compare_takes",
+    "compare_visits",
     "cross_validate",
     "five_offset_features",
     "joint_angles",
@@ -50,10 +53,12 @@ __all__ = [
     "load_model",
     "mean_shift",
     "measure_gait",
+    "measure_walks",
     "motions_from",
     "occupancy",
     "open_take",
     "part_probabilities",
+    "pool_gait",
     "random_offsets",
     "read_motion",
     "read_rig",
@@ -90,7 +95,10 @@ _MODULES = {
     "motion.angles.joint_angles": ("ANGLES", "JointAngles", "joint_angles"),
     "evaluation.scoring": ("score_motion",),
     "analysis.angle_files": ("write_angles",),
-    "analysis.gait.measures": ("GaitMeasures", "measure_gait"),
+    "analysis.gait.measures": ("GaitMeasures", "measure_gait", "pool_gait"),
+    "analysis.gait.controls": ("ControlGroup",),
+    "reports.gait_details": ("ReportDetails",),
+    "workflows.gait": ("compare_visits", "measure_walks"),
     "reports.gait_report": ("write_gait_report",),
     "monitor": ("Monitor",),
     "fusion.body": ("VoxelBody",),
@@ -121,7 +129,8 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from voxcap.analysis.angle_files import write_angles
-    from voxcap.analysis.gait.measures import GaitMeasures, measure_gait
+    from voxcap.analysis.gait.controls import ControlGroup
+    from voxcap.analysis.gait.measures import GaitMeasures, measure_gait, pool_gait
     from voxcap.body.subject import Subject, read_subject, write_subject
     from voxcap.calibration.board.pattern import Board
     from voxcap.calibration.rig import Rig, read_rig, write_rig
@@ -151,6 +160,7 @@ if TYPE_CHECKING:
         random_offsets,
         sample_voxels,
     )
+    from voxcap.reports.gait_details import ReportDetails
     from voxcap.reports.gait_report import write_gait_report
     from voxcap.tracking.offline.subjects import learn_subject
     from voxcap.tracking.tracker import LabelledVoxels, Tracker, track_take
@@ -159,6 +169,7 @@ if TYPE_CHECKING:
     from voxcap.training.steps import carve, label_voxels
     from voxcap.workflows.calibrate import calibrate
     from voxcap.workflows.compare import compare_takes
+    from voxcap.workflows.gait import compare_visits, measure_walks
     from voxcap.workflows.scoring import ScoreOptions, write_study
     from voxcap.workflows.track import TrackOptions
     from voxcap.workflows.track_many import track_takes

@@ -7,7 +7,8 @@ import numpy as np
 from voxcap.motion import joints as j
 from voxcap.motion.angles.joint_angles import SIDES, angles_of, cardan_rad, wrapped_deg
 from voxcap.motion.angles.progression import direction_of_progression
-from voxcap.motion.angles.segments import ILIAC_SLOPE_RAD, Segments, body_segments
+from voxcap.motion.angles.segments import Segments, body_segments
+from voxcap.motion.body_landmarks import ILIAC_SLOPE_RAD
 from voxcap.motion.rotations import from_euler, turned
 from voxcap.motion.skeleton import Motion
 from voxcap.motion.standard_body import body_size
@@ -116,7 +117,7 @@ def out_of_range(columns: dict[str, np.ndarray]) -> dict[str, tuple[float, float
 
 def _model_segments(motion: Motion, convention: str) -> Segments:
     """The model's pelvis is at zero when it is upright, and not when its iliac spines are level."""
-    segments = body_segments(motion, convention=convention)
+    segments = body_segments(replace(motion, body_landmarks_m=None), convention=convention)
     if convention == "upright":
         return segments
     axes = segments.world_from_segment.copy()

@@ -27,6 +27,7 @@ def motions_from(skeletons: Iterable[Skeleton]) -> list[Motion]:
                 person=person,
                 mesh=own[-1].mesh,
                 name=own[-1].name,
+                body_landmarks_m=own[-1].body_landmarks_m,
                 frames=np.array([skeleton.frame for skeleton in own], np.int64),
                 times_s=np.array([skeleton.time_s for skeleton in own], float),
                 positions_m=positions_m,
@@ -60,5 +61,6 @@ def skeleton_at(motion: Motion, row: int) -> Skeleton:
         world_from_bone=None if motion.world_from_bone is None else motion.world_from_bone[row],
         mesh=motion.mesh,
         name=motion.name,
+        body_landmarks_m=motion.body_landmarks_m,
         contacts=None if motion.contacts is None else motion.contacts[row],
     )

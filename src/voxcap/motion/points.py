@@ -29,7 +29,7 @@ class Points:
         rate_assumed_hz: the frame rate behind `times_s`, if the file gave none.
         person: if the file numbers its people.
         name: the stored subject that tracking recognised them as.
-        contacts: (F, 4) as in `Motion`, if the file has any.
+        contacts, body_landmarks_m: as in `Motion`, if the file has any.
     """
 
     names: list[str]
@@ -48,6 +48,7 @@ class Points:
     person: int | None = None
     name: str | None = None
     contacts: np.ndarray | None = None
+    body_landmarks_m: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

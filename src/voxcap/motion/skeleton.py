@@ -50,6 +50,8 @@ class Skeleton:
         mesh: the body that was fitted to them, as well as it is known so far; None unless it comes from a tracker.
         name: that of the stored subject whom they were recognised as, or None.
         contacts: (4,) bool, whether each of `CONTACTS` touches the floor or what the person stands on; or None.
+        body_landmarks_m: (8, 3) the left and right front iliac spine, back iliac spine, heel and second metatarsal
+            head of the fitted body, from the joint of the pelvis or ankle and in that bone's axes; or None.
     """
 
     person: int
@@ -61,6 +63,7 @@ class Skeleton:
     mesh: SkinnedMesh | None = None
     name: str | None = None
     contacts: np.ndarray | None = None
+    body_landmarks_m: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,7 +76,7 @@ class Motion:
         positions_m: (F, 20, 3); NaN where missing.
         confidence: (F, 20); 0 where missing.
         world_from_bone: (F, 20, 3, 3) or None.
-        mesh, name: their last skeleton's, or None.
+        mesh, name, body_landmarks_m: their last skeleton's, or None.
         landmarks: what skin markers add to the joints; None unless it was read from a marker set.
         contacts: (F, 4) bool; None unless every frame has them.
     """
@@ -88,6 +91,7 @@ class Motion:
     name: str | None = None
     landmarks: Landmarks | None = None
     contacts: np.ndarray | None = None
+    body_landmarks_m: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.times_s)

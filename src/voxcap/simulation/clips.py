@@ -14,7 +14,8 @@ from voxcap.errors import VoxcapError
 from voxcap.files import StrPath
 from voxcap.motion import joints
 from voxcap.motion.angles.joint_angles import joint_angles
-from voxcap.motion.angles.segments import ILIAC_SLOPE_RAD, body_segments
+from voxcap.motion.angles.segments import body_segments
+from voxcap.motion.body_landmarks import ILIAC_SLOPE_RAD
 from voxcap.motion.bones import bone_rotations
 from voxcap.motion.io import read_motion
 from voxcap.motion.rotations import swung

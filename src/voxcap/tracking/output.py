@@ -7,6 +7,7 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.kinematics import turned
 from voxcap.body.personal import PersonalBody
+from voxcap.body.skin_landmarks import skin_landmarks_m
 from voxcap.motion.skeleton import Skeleton
 from voxcap.motion.sole_shape import BALLS, Sole
 from voxcap.tracking.feet.planting import FootPlanter, Planted
@@ -79,4 +80,5 @@ def skeleton_of(person: Identity, frame: int, body: ShodBody, planted: Planted, 
         world_from_bone=world_from_bone,
         mesh=body.mesh,
         contacts=planted.contacts,
+        body_landmarks_m=skin_landmarks_m(body.body),
     )

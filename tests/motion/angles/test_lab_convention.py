@@ -5,8 +5,10 @@ import pytest
 from motion.angles.posing import posed
 from motion.marked_body import trc_file
 
-from voxcap import JOINTS, VoxcapError, joint_angles, read_motion
+from voxcap import JOINTS, VoxcapError, joint_angles, read_motion, write_motion
+from voxcap.analysis.opensim import opensim_coordinates
 from voxcap.motion import joints as j
+from voxcap.motion.body_landmarks import STANDARD_LANDMARKS_M
 
 SLOPE_DEG = 20
 # The left side's markers, each from the start of the bone that carries it. The heel's is level with the toe's.
@@ -57,7 +59,7 @@ def test_a_motion_that_was_cut_finds_its_own_landmarks(tmp_path):
     assert joint_angles(cut, convention="lab").degrees["pelvis_tilt"] == pytest.approx([SLOPE_DEG] * 3, abs=0.1)
 
 
-def test_a_fitted_body_gets_the_usual_slope_and_says_so():
+def test_a_body_without_landmarks_gets_the_usual_slope_and_says_so():
     angles = joint_angles(
         posed(
             {
@@ -75,6 +77,33 @@ def test_a_fitted_body_gets_the_usual_slope_and_says_so():
     assert any("13 degrees" in note for note in angles.notes)
     with pytest.raises(VoxcapError, match="upright, lab"):
         joint_angles(posed({}), convention="clinic")
+
+
+def test_a_fitted_bodys_own_landmarks_set_the_zeros_and_are_stored(tmp_path):
+    landmarks_m = STANDARD_LANDMARKS_M.copy()
+    landmarks_m[:4] = [np.multiply(MARKERS[name][1], [sign, 1, 1]) for name in ("ASI", "PSI") for sign in (1, -1)]
+    landmarks_m[6, 0] = (landmarks_m[4, 1] - landmarks_m[6, 1]) * np.tan(np.radians(6))  # the left toe, turned out
+    pose = {"pelvis_tilt": 5, "spine_flexion": 20, "head_rotation": 30} | both(ankle_inversion=5)
+    plain = posed(pose)
+    write_motion(tmp_path / "a.jsonl", [replace(plain, body_landmarks_m=landmarks_m)])
+    [motion] = read_motion(tmp_path / "a.jsonl")
+    own, standard = (joint_angles(each, convention="lab") for each in (motion, plain))
+    expected = {"pelvis_tilt": SLOPE_DEG - 13, "right_hip_flexion": SLOPE_DEG - 13}
+    expected |= {"left_foot_progression": -6, "right_foot_progression": 0}
+    found = {name: own.degrees[name][0] - standard.degrees[name][0] for name in expected}
+    assert found == pytest.approx(expected, abs=0.1)
+    assert any("fitted body's shape" in note for note in own.notes)
+    assert joint_angles(motion).degrees["pelvis_tilt"] == pytest.approx(5, abs=0.1)
+    assert opensim_coordinates(motion, "lab")["pelvis_tilt"] == pytest.approx(-5, abs=0.1)
+
+
+@pytest.mark.parametrize("wrong", ['"left_asis":[0.12,-0.104]', '"left_asis":[0.12,NaN,0.068]', '"other":[0,0,0]'])
+def test_damaged_landmarks_get_a_message(tmp_path, wrong):
+    path = tmp_path / "a.jsonl"
+    write_motion(path, [replace(posed({}), body_landmarks_m=STANDARD_LANDMARKS_M)])
+    path.write_text(path.read_text().replace('"left_asis":[0.12,-0.104,0.068]', wrong))
+    with pytest.raises(VoxcapError, match="line 1"):
+        read_motion(path)
 
 
 @pytest.mark.parametrize("convention", ["upright", "lab"])

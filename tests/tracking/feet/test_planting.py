@@ -14,6 +14,7 @@ from tracking.finishing_kit import (
 )
 
 from voxcap.body import armature as arm
+from voxcap.body.skin_landmarks import skin_landmarks_m
 from voxcap.motion import joints as j
 from voxcap.motion.frames import motions_from
 
@@ -35,6 +36,7 @@ def test_standing_feet_neither_slide_nor_hover_nor_sink(is_live):
     assert speeds_m_s(motion.positions_m[:, FEET, :2]).mean() < 0.003
     assert abs(lowest_m(skeletons)).max() < 0.003
     assert motion.contacts.all()
+    assert motion.body_landmarks_m == pytest.approx(skin_landmarks_m(BODY))
 
 
 @both_ways

@@ -7,7 +7,8 @@ import numpy as np
 from voxcap.motion import joints as j
 from voxcap.motion.angles.progression import direction_of_progression
 from voxcap.motion.angles.reliability import is_unreliable
-from voxcap.motion.angles.segments import ILIAC_SLOPE_RAD, UP, Segments, body_segments
+from voxcap.motion.angles.segments import UP, Segments, body_segments
+from voxcap.motion.body_landmarks import ILIAC_SLOPE_RAD
 from voxcap.motion.rotations import inverse, unit
 from voxcap.motion.skeleton import Motion
 
@@ -101,7 +102,7 @@ def angles_of(motion: Motion, segments: Segments, forward: np.ndarray) -> JointA
         person=motion.person,
         times_s=motion.times_s,
         degrees=degrees,
-        notes=_notes(segments, given),
+        notes=_notes(motion, segments, given),
         convention=segments.convention,
         unreliable=tuple(name for name in given if is_unreliable(name, from_markers=motion.landmarks is not None)),
     )
@@ -202,7 +203,7 @@ def _turn_from(forward: np.ndarray, axes: np.ndarray) -> np.ndarray:
     return np.where(np.hypot(to_x, to_y) > np.sin(_POLE_RAD), turn, np.nan)
 
 
-def _notes(segments: Segments, given: list[str]) -> tuple[str, ...]:
+def _notes(motion: Motion, segments: Segments, given: list[str]) -> tuple[str, ...]:
     """What stood in for anything that the angles in `given` need."""
     notes = []
     line = segments.pelvis_tilt_from
@@ -211,10 +212,11 @@ def _notes(segments: Segments, given: list[str]) -> tuple[str, ...]:
             tilt = "is that of the lower back" if line == "lower back" else "is left empty"
             notes.append(f"The pelvis's own tilt was not measured. It {tilt}, and hip flexion is against the {line}.")
         if segments.convention == "lab":
+            usual = f"are taken to slope by the usual {np.degrees(ILIAC_SLOPE_RAD):.0f} degrees"
+            spines = usual if motion.body_landmarks_m is None else "are estimated from the fitted body's shape"
             notes.append(
-                f"With no pelvis markers, the iliac spines are taken to slope by the usual "
-                f"{np.degrees(ILIAC_SLOPE_RAD):.0f} degrees. A lab's pelvic tilt and hip flexion may differ by a "
-                "constant, often 5 degrees."
+                f"With no pelvis markers, the iliac spines {spines}. A lab's pelvic tilt and hip flexion may differ "
+                "by a constant, often 5 degrees."
             )
     for side, ankle, source in zip(SIDES, (j.LEFT_ANKLE, j.RIGHT_ANKLE), segments.soles_from, strict=True):
         if f"{side}_ankle_dorsiflexion" in given and not segments.measured[ankle]:

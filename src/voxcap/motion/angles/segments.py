@@ -12,14 +12,13 @@ import numpy as np
 from voxcap.errors import VoxcapError
 from voxcap.motion import joints as j
 from voxcap.motion.angles.soles import SoleSource, find_soles
+from voxcap.motion.body_landmarks import STANDARD_LANDMARKS_M, feet_from_soles, pelvis_from_spines
 from voxcap.motion.bones import bone_rotations
 from voxcap.motion.landmarks import Landmarks
 from voxcap.motion.rotations import from_euler, unit
 from voxcap.motion.skeleton import Motion
 
 CONVENTIONS = ("upright", "lab")
-# The line from the posterior to the anterior iliac spines, in a pelvis that is upright (Preece and others, 2008).
-ILIAC_SLOPE_RAD = np.radians(13)
 MIN_CONFIDENCE = 0.5  # trackers give less to a joint that they inferred and did not see
 UP = np.array([0.0, 0.0, 1.0])
 
@@ -140,7 +139,12 @@ def body_segments(motion: Motion, measured: np.ndarray | None = None, convention
     tilt_from = "rotation" if measured[j.PELVIS] else tilt_from
     knee_axes_known = measured[list(_LEGS)]
     if convention == "lab":
-        axes[:, j.PELVIS], tilt_from = _lab_pelvis(axes[:, j.PELVIS], tilt_from, landmarks)
+        body_landmarks_m = STANDARD_LANDMARKS_M if motion.body_landmarks_m is None else motion.body_landmarks_m
+        on_body = axes[:, j.PELVIS] @ pelvis_from_spines(body_landmarks_m)
+        axes[:, j.PELVIS], tilt_from = _lab_pelvis(on_body, tilt_from, landmarks)
+        for hip, foot_from_sole in zip(_LEGS, feet_from_soles(body_landmarks_m), strict=True):
+            if measured[hip + 2]:
+                axes[:, hip + 2] = axes[:, hip + 2] @ foot_from_sole
     if convention == "lab" and landmarks is not None:
         for leg, hip in enumerate(_LEGS):
             thigh = _about_up(axes[:, hip, :, 2], landmarks.knees_left[:, leg])
@@ -160,13 +164,13 @@ def body_segments(motion: Motion, measured: np.ndarray | None = None, convention
     )
 
 
-def _lab_pelvis(upright: np.ndarray, tilt_from: str, landmarks: Landmarks | None) -> tuple[np.ndarray, str]:
-    """The axes (F, 3, 3) of the iliac spines, and what their tilt is from."""
+def _lab_pelvis(on_body: np.ndarray, tilt_from: str, landmarks: Landmarks | None) -> tuple[np.ndarray, str]:
+    """The axes (F, 3, 3) of the iliac spines, from markers or else `on_body`, and what their tilt is from."""
     if landmarks is not None:
         marked = _about_left(landmarks.pelvis_left, np.cross(landmarks.pelvis_forward, landmarks.pelvis_left))
-        if _mostly_seen(marked, upright):
+        if _mostly_seen(marked, on_body):
             return marked, "markers"
-    return upright @ from_euler("x", np.array([ILIAC_SLOPE_RAD])), tilt_from
+    return on_body, tilt_from
 
 
 def _mostly_seen(from_markers: np.ndarray, from_joints: np.ndarray) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from voxcap.errors import VoxcapError
+from voxcap.motion.body_landmarks import BODY_LANDMARKS
 from voxcap.motion.joints import JOINT_INDEX, JOINTS
 from voxcap.motion.rotations import from_quaternions, to_quaternions
 from voxcap.motion.skeleton import CONTACTS, Skeleton
@@ -27,6 +28,8 @@ def encode_frame(time_s: float, frame: int, skeletons: Sequence[Skeleton]) -> st
             person["bones"] = _by_name(to_quaternions(skeleton.world_from_bone))
         if skeleton.contacts is not None:
             person["contacts"] = dict(zip(CONTACTS, map(bool, skeleton.contacts), strict=True))
+        if skeleton.body_landmarks_m is not None:
+            person["landmarks"] = dict(zip(BODY_LANDMARKS, skeleton.body_landmarks_m.round(4).tolist(), strict=True))
         people.append(person)
     line = {"version": VERSION, "frame": int(frame), "time": round(float(time_s), 6), "people": people}
     return json.dumps(line, separators=(",", ":"))
@@ -81,6 +84,15 @@ def _contacts(named: dict[str, Any] | None) -> np.ndarray | None:
     return np.array([named[name] for name in CONTACTS], bool)
 
 
+def _landmarks_m(named: dict[str, Any] | None) -> np.ndarray | None:
+    if named is None:
+        return None
+    rows = [named[name] for name in BODY_LANDMARKS]
+    if any(len(row) != 3 for row in rows) or not np.isfinite(rows).all():
+        raise ValueError("its landmarks do not have three numbers each")
+    return np.array(rows, float)
+
+
 def _decode(record: dict[str, Any], person: dict[str, Any]) -> Skeleton:
     joints = _by_index(person["joints"])
     if not (abs(float(record["time"])) < 1e12 and 0 <= int(record["frame"]) < 2**53):
@@ -94,4 +106,5 @@ def _decode(record: dict[str, Any], person: dict[str, Any]) -> Skeleton:
         world_from_bone=from_quaternions(_by_index(person["bones"])) if "bones" in person else None,
         name=None if person.get("name") is None else str(person["name"]),
         contacts=_contacts(person.get("contacts")),
+        body_landmarks_m=_landmarks_m(person.get("landmarks")),
     )

@@ -93,6 +93,7 @@ def _read_json_lines(path: Path) -> list[Points]:
             person=motion.person,
             name=motion.name,
             contacts=motion.contacts,
+            body_landmarks_m=motion.body_landmarks_m,
         )
         for motion in motions_from(skeleton for frame in frames for skeleton in frame)
     ]

@@ -97,6 +97,7 @@ class Recording:
             world_from_bone=world_from_bone,
             landmarks=body.landmarks and body.landmarks.turned(self.world_from_file),
             contacts=points.contacts,
+            body_landmarks_m=points.body_landmarks_m,
         )
 
 
