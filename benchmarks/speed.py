@@ -1,6 +1,6 @@
-"""How fast tracking is. Run it on a quiet machine.
+"""Where a `Tracker`'s time goes; track_speed.py times the whole command. Run it on a quiet machine.
 
-    python benchmarks/speed.py [--take TAKE] [stages] [command] [scaling] [room] [peers] [--mediapipe-python PYTHON]
+    python benchmarks/speed.py [--take TAKE] [stages] [scaling] [room] [peers] [--mediapipe-python PYTHON]
 
 Without a take, it simulates one.
 `peers` needs the `refine` extra. MediaPipe 0.10.14 bundles its pose model but wants its own environment.
@@ -8,18 +8,14 @@ Without a take, it simulates one.
 
 import argparse
 import functools
-import os
-import shutil
-import subprocess
-import sys
 import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
 
-import cv2
 import numpy as np
 import speed_peers
+from track_speed import yardstick_s
 
 from voxcap import Tracker, open_take
 from voxcap.fusion.foreground import Foreground
@@ -84,52 +80,7 @@ def stages(take):
         print(f"| {stage} | {1000 * spent_s[stage] / len(take):.2f} |")
     print(f"| **all** | **{times_ms.mean():.2f}** |")
     print(f"Median {np.median(times_ms):.1f} ms, first frame {times_ms[0]:.0f}, slowest other {times_ms[1:].max():.0f}")
-    print(f"Decoding by OpenCV on one thread: {decoding_ms(take):.1f} ms")
-
-
-def looped(take, folder, frames):
-    """A take of any length, made of links to this one's images played forwards and backwards."""
-    for name in take.rig.names:
-        (folder / name / "depth").mkdir(parents=True)
-        if (take.folder / name / "background").is_dir():
-            (folder / name / "background").symlink_to((take.folder / name / "background").resolve())
-        images = sorted((take.folder / name / "depth").resolve().iterdir())
-        images += images[-2:0:-1]
-        for index in range(frames):
-            (folder / name / "depth" / f"{33333 * index:012d}.png").symlink_to(images[index % len(images)])
-    shutil.copy(take.folder / "rig.json", folder)
-    return folder
-
-
-def run_measured(*arguments):
-    """Seconds and peak megabytes of a command, started from a small process so that it inherits no memory."""
-    script = (
-        "import os, subprocess, sys, time; start = time.perf_counter(); "
-        "_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stderr=subprocess.DEVNULL).pid, 0); "
-        "print(time.perf_counter() - start, usage.ru_maxrss / 1024); sys.exit(status != 0)"
-    )
-    command = [sys.executable, "-c", script, sys.executable, "-m", "voxcap", *map(os.fspath, arguments)]
-    return tuple(map(float, subprocess.check_output(command).split()))
-
-
-def decoding_ms(take):
-    files = [file for name in take.rig.names for file in (take.folder / name / "depth").iterdir()]
-    start = time.perf_counter()
-    for file in files:
-        cv2.imread(str(file), cv2.IMREAD_UNCHANGED)
-    return 1000 * (time.perf_counter() - start) / len(take)
-
-
-def command(take):
-    with tempfile.TemporaryDirectory() as scratch:
-        folders = [looped(take, Path(scratch) / str(frames), frames) for frames in (1, len(take), 10 * len(take))]
-        before_ms = decoding_ms(take)
-        runs = [run_measured("track", folder, "-o", folder / "joints.csv") for folder in folders[:1] + folders]
-    _, (first_s, _), (short_s, short_mb), (long_s, long_mb) = runs
-    frame_ms, decode_ms = 1000 * (long_s - short_s) / (9 * len(take)), (before_ms + decoding_ms(take)) / 2
-    print(f"\nWarm start, whole command on one frame: {first_s:.2f} s")
-    print(f"Whole command: {frame_ms:.1f} ms a frame, {frame_ms / decode_ms:.2f} times decoding's {decode_ms:.1f} ms")
-    print(f"Peak memory: {short_mb:.0f} MB for {len(take)} frames, {long_mb:.0f} MB for {10 * len(take)}")
+    print(f"Decoding by OpenCV on one thread: {1000 * yardstick_s(take):.1f} ms")
 
 
 def scaling(_):
@@ -168,7 +119,7 @@ def main():
     parser.add_argument("--mediapipe-python")
     args = parser.parse_args()
     peers = functools.partial(speed_peers.compare, mediapipe_python=args.mediapipe_python)
-    parts = {"stages": stages, "command": command, "scaling": scaling, "room": room, "peers": peers}
+    parts = {"stages": stages, "scaling": scaling, "room": room, "peers": peers}
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,5 +1,6 @@
 """The one way hot loops are compiled and spread over cores."""
 
+import inspect
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +10,10 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.extending import _Intrinsic
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
@@ -55,8 +58,15 @@ class Kernel(CPUDispatcher):
         return frozenset({self}).union(*callees)
 
     def version(self) -> str:
-        """A digest of the source that it is compiled from."""
-        return digest(sorted({source_digest(each.py_func) for each in self.with_callees}), sorted(_FAST_MATH))
+        """A digest of the source and the constants that it is compiled from."""
+        parts = {source_digest(each.py_func) for each in self.with_callees}
+        for function in (each.py_func for each in self.with_callees):
+            for value in map(function.__globals__.get, function.__code__.co_names):
+                if isinstance(value, int | float | tuple | np.ndarray):  # perhaps from another file
+                    parts.add(digest(value.tolist() if isinstance(value, np.ndarray) else value))
+                elif isinstance(value, _Intrinsic):
+                    parts.add(source_digest(inspect.unwrap(value)))
+        return digest(sorted(parts), sorted(_FAST_MATH))
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Numba would compile it once more for each constant that it is given.

@@ -92,8 +92,8 @@ def test_each_image_is_taken_at_its_own_time():
 
 
 def test_the_forests_rest_while_the_fit_agrees_and_looking_at_voxels_changes_nothing(monkeypatch):
-    expected, calls, checked = tracked(**WALK), [], checks._ask_forests
-    monkeypatch.setattr(checks, "_ask_forests", lambda *arguments: calls.append(1) or checked(*arguments))
+    expected, calls, checked = tracked(**WALK), [], checks.Checks._ask_forests
+    monkeypatch.setattr(checks.Checks, "_ask_forests", lambda *arguments: calls.append(1) or checked(*arguments))
     tracker = tracker_for(WALK)
     for (frames, _), ((alone,), _) in zip(shots(**WALK), expected, strict=True):
         (found,) = tracker.update(frames)
@@ -116,7 +116,7 @@ def test_no_frame_waits_for_a_search_in_the_background(monkeypatch):
 
 def test_a_search_of_a_first_glimpse_gives_way_to_a_better_view(monkeypatch):
     may_go_on, first = threading.Event(), None
-    monkeypatch.setattr(search.Search, "people_in", lambda self, _: may_go_on.wait(60) and [])
+    monkeypatch.setattr(search.Search, "people_in", lambda *_: may_go_on.wait(60) and [])
     tracker, (whole, _) = tracker_for(WALK, search_in_background=True), shots(**WALK)[0]
     name, empty = next(iter(whole.depth)), simulated(**WALK).shot(0, present=[])[0]
     glimpse = replace(whole, depth=empty.depth | {name: whole.depth[name]})
@@ -157,7 +157,7 @@ def assert_whole_walk(folder):
 def test_a_recording_has_the_frames_before_someone_was_recognised(walk_folder, monkeypatch):
     people_in = search.Search.people_in
     monkeypatch.setattr(
-        search.Search, "people_in", lambda self, group: people_in(self, group) if self._frame.number > 5 else []
+        search.Search, "people_in", lambda self, *due: people_in(self, *due) if self._frame.number > 5 else []
     )
     assert_whole_walk(walk_folder)
 

@@ -14,7 +14,8 @@ from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.offline.finishing import bridged
 from voxcap.tracking.offline.spool import Entry, Spool
 from voxcap.tracking.rescue import parts
-from voxcap.tracking.rescue.comparison import DECISIVE, better, updated_lead
+from voxcap.tracking.rescue.comparison import DECISIVE, updated_lead
+from voxcap.tracking.rescue.contest import Contest
 from voxcap.tracking.rescue.rivals import Estimate, Rivals
 
 
@@ -49,9 +50,9 @@ def test_a_rival_that_fits_better_takes_the_lead_and_the_loser_is_dropped():
 def test_a_head_that_is_stuck_at_a_wrong_turn_is_freed():
     true = with_angles([arm.NECK, arm.HEAD], (0, 0, 0.55))
     best = Fit(BODY.posed(with_angles([arm.NECK, arm.HEAD], (0, 0, -0.7))), evidence_of(BODY, true), None)
-    for fit in parts.with_head_turned(best):
-        best = better(fit, best)
-    assert parts.differing_parts(best.posed, BODY.posed(true)) == []
+    contest = Contest(best)
+    contest.enter_all(parts.head_turns(best))
+    assert parts.differing_parts(contest.best.posed, BODY.posed(true)) == []
 
 
 @pytest.mark.parametrize(("lowered_rad", "collides"), [(1.2, False), (2.0, True)])

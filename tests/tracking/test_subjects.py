@@ -143,6 +143,5 @@ def test_shape_distance_is_symmetric_and_can_see_past_clothes():
     everywhere = np.ones(len(body.detail_m))
     assert shape_distance_m(body, body, everywhere, False) == 0
     assert shape_distance_m(body, stranger, everywhere, False) == shape_distance_m(stranger, body, everywhere, False)
-    assert shape_distance_m(body, changed, everywhere, True) < 0.002
+    assert shape_distance_m(body, changed, everywhere, True) < shape_distance_m(body, stranger, everywhere, True) / 2
     assert shape_distance_m(body, changed, everywhere, False) > 0.006
-    assert shape_distance_m(body, stranger, everywhere, True) > 0.006

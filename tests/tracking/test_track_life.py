@@ -30,6 +30,10 @@ class Replay:
         self.background = lambda: take.background
         self.frames = [replace(each, time_s=i / RATE_HZ, image_times_s={}) for i, each in enumerate(frame_sets)]
         self.stamps_us = dict.fromkeys(self.rig.names, np.array([round(1e6 * each.time_s) for each in self.frames]))
+        self.times_s = np.array([each.time_s for each in self.frames])
+
+    def frames_at(self, indices):
+        return map(self.frames.__getitem__, indices)
 
     def image(self, name, stamp_us):
         frames = self.frames[round(stamp_us * RATE_HZ / 1e6)]
@@ -188,7 +192,8 @@ def test_an_interruption_in_either_pass_keeps_the_frames_so_far(monkeypatch, met
     with pytest.raises(failure):
         results.extend(track_take(Replay(simulated(**ONE), frame_sets)))
     assert len(results) == frame_count
-    assert all(errors_m(found, true).mean() < 0.06 for (found,), (true,) in zip(results, truths, strict=False))
+    # The poses that stand were fitted to an earlier and rougher body.
+    assert all(errors_m(found, true).mean() < 0.07 for (found,), (true,) in zip(results, truths, strict=False))
 
 
 def test_progress_counts_both_passes():

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import errors_m, nearest, shots, simulated
+from scenes import SCORED, errors_m, nearest, shots, simulated
 from scipy.spatial.transform import Rotation
 
 from voxcap import JOINTS, PARTS, Rig, Tracker, VoxcapError, open_take, read_motion, read_rig, track_take, write_rig
+from voxcap.motion import joints as j
 from voxcap.motion.joints import LEFT_ELBOW, LEFT_HAND, LEFT_SHOULDER, LEFT_WRIST, MIRRORED, RIGHT_WRIST
 from voxcap.pose.body_frame import bone_lengths
 from voxcap.tracking.frame_stream import FrameStream
@@ -35,7 +36,9 @@ def test_a_moving_person_is_followed(raw):
         assert (found.person, found.frame, found.time_s) == (0, truth.frame, truth.time_s)
         assert ((found.confidence >= 0) & (found.confidence <= 1)).all()
         errors.append(errors_m(found, truth))
-    assert (np.array(errors) < 0.1).mean() > (0.9 if raw else 0.95)
+    # A raw hip is the middle of a part that lies on the outside of the thigh, well away from the joint.
+    is_raw_hip = raw & np.isin(SCORED, [j.LEFT_HIP, j.RIGHT_HIP])
+    assert (np.array(errors) < np.where(is_raw_hip, 0.13, 0.1)).mean() > 0.95
     for voxels in (*tracker.labelled_voxels(), *tracker.labelled_voxels(dense=True)):
         head_m = voxels.points_m[voxels.parts == PARTS.index("head")].mean(axis=0)
         assert np.linalg.norm(head_m - truth.positions_m[3]) < 0.08

@@ -4,7 +4,6 @@ Each bone twists about its own long axis and then swings. The three numbers lie 
 hinge is one number, and the only singular pose is a limb that points straight back through its own root.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +37,6 @@ class Pose(NamedTuple):
         step = np.concatenate([(self.angles_rad - other.angles_rad).ravel(), self.pelvis_m - other.pelvis_m])
         step[:3] = turn_between(other.world_from_pelvis, self.world_from_pelvis)
         return step
-
-    def steps_to(self, others: Sequence["Pose"]) -> np.ndarray:
-        """(N, 69) the step that takes this pose to each of the others."""
-        places_m, rotations, angles_rad = map(np.array, zip(*others, strict=True))
-        steps = np.hstack([(angles_rad - self.angles_rad).reshape(len(others), -1), places_m - self.pelvis_m])
-        steps[:, :3] = [turn_between(self.world_from_pelvis, rotation) for rotation in rotations]
-        return steps
 
 
 class Bones(NamedTuple):

@@ -63,11 +63,12 @@ class RawPeople:
         due = self._schedule.due(segments, frame.time_s)
         for group in segments.unclaimed:
             frame.segmenter.remember_clutter(segments.cells[group])
-        for found in (each for group in due for each in search.people_in(group)):
+        for found in (each for group, _ in due for each in search.people_in(group)):
             person = _measured(found.query, found.hypothesis, frame.time_s, found.hypothesis.score)
             if len(self.present) < MAX_PEOPLE and self._is_apart(person):
                 self.present[self._number_for(person)] = person
                 frame.segmenter.forget_clutter(found.cells)
+                self._schedule.forget(person.centre_m)
         if due:
             self.nearest_miss = max(self.nearest_miss or search.best_verdict, search.best_verdict)
         self.present = dict(sorted(self.present.items()))

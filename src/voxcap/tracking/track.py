@@ -32,7 +32,7 @@ _WALKING_M_S = 1.5
 _VERDICT_MEMORY_S = 0.5
 _SURE = 0.9  # a mean confidence below which someone is searched for afresh
 _COLLAPSE = 0.3  # and a fall of it in one frame after which that is done at once
-_SEARCH_WAITS_S = (0.3, 5.0)
+_SEARCH_WAITS_S = (0.5, 5.0)
 
 
 def is_within_reach(distance_m: float, elapsed_s: float) -> bool:
@@ -58,6 +58,7 @@ class Track:
         last: the last frame in which it was seen.
         tight_m: as in `Evidence`.
         was_confirmed: it is or has been reported.
+        checked_s: when it last had a slow check.
     """
 
     def __init__(self, rivals: Rivals, features: Features) -> None:
@@ -67,11 +68,13 @@ class Track:
         self.features = dict(features)
         self._rivals = rivals
         self.born_s = rivals.leader.follower.time_s
+        self.checked_s = self.born_s
         self._checks = Checks(self.born_s)
         self._learning = LearningSchedule(self.born_s)
         self._searches = BackOff(*_SEARCH_WAITS_S)
         self._searches.wait(self.born_s)
         self._frames = 1
+        self._was_sure = False
         self.verdict: Verdict
         self._judge()
         self._measure(overturns_s=self.born_s)
@@ -97,15 +100,23 @@ class Track:
     def is_followed(self) -> bool:
         return self.state in (State.TENTATIVE, State.CONFIRMED)
 
+    @property
+    def is_due_to_learn(self) -> bool:
+        return self._learning.is_due(self.leader)
+
+    @property
+    def learned_s(self) -> float:
+        return self._learning.learned_s
+
     def predicted_centres(self, time_s: float) -> np.ndarray:
         return patch_centres(self.body.posed(self.leader.follower.predicted(time_s)))
 
-    def fit(self, observation: Observation, neighbours: Sequence[np.ndarray]) -> None:
+    def fit(self, observation: Observation, neighbours: Sequence[np.ndarray], is_hurried: bool = False) -> None:
         """Carry the pose on into a new frame, keeping off the neighbours, who come as patch centres."""
-        self._rivals.advance(observation, self.tight_m, neighbours)
+        self._rivals.advance(observation, self.tight_m, neighbours, is_hurried)
 
     def review(self, frame: Frame, neighbours_m: Sequence[np.ndarray], may_check: bool) -> bool:
-        """After `fit`: weigh the rivals, learn, and change state. Returns whether a slow check was made.
+        """After `fit`: weigh the rivals, and change state. Returns whether a slow check was made.
 
         Args:
             neighbours_m: the other people's joints.
@@ -115,6 +126,7 @@ class Track:
         overturns_s = winner.born_s if winner else None
         features: Features = {}
         if is_checked := may_check and self._checks.is_due(self._rivals):
+            self.checked_s = frame.time_s
             carried = self.leader.fit
             features = self._checks.run(self._rivals, frame, neighbours_m)
             if overturns_s is None and self.leader.fit is not carried:
@@ -132,12 +144,16 @@ class Track:
         self._judge()
         before = self.last.confidence.mean()
         self._measure(overturns_s)
+        self._was_sure |= self._checks.forests_agree and self.last.confidence.mean() > _SURE
         if self.last.confidence.mean() < before - _COLLAPSE:
             self._searches.reset()
-        if self._learning.is_due(self.leader):
-            self.tight_m += (self.leader.fit.tightness_m - self.tight_m) / 2
-            self._learning.learn(self._rivals)
+            self._checks.forests_agree = self._was_sure = False
         return is_checked
+
+    def learn(self) -> None:
+        """After `review`, if it `is_due_to_learn`: improve the body from this frame."""
+        self.tight_m += (self.leader.fit.tightness_m - self.tight_m) / 2
+        self._learning.learn(self._rivals)
 
     def catch_up(self, observation: Observation, neighbours: Sequence[np.ndarray]) -> None:
         """Follow a new track through a frame that went by while it was being found."""
@@ -157,8 +173,13 @@ class Track:
 
     def wants_search(self, time_s: float) -> bool:
         """Whether it is in enough doubt to be searched for afresh now."""
-        is_sure = self.state is State.CONFIRMED and self.last.confidence.mean() > _SURE
-        return not is_sure and self._searches.is_due(time_s)
+        if not self._searches.is_due(time_s):
+            return False
+        if self.state is not State.CONFIRMED:
+            return True
+        # Someone who was sure, and whose fit nothing speaks against, has only gone partly out of sight.
+        is_only_hidden = self._was_sure and not self.leader.fit.is_contradicted
+        return not (self.last.confidence.mean() > _SURE or is_only_hidden or self._checks.forests_agree)
 
     def note_search(self, time_s: float) -> None:
         self._searches.wait(time_s)

@@ -1,5 +1,6 @@
 """All the tracks in a room: following them, keeping them apart, and taking in what the detector finds."""
 
+import time
 from collections import deque
 from collections.abc import Hashable
 
@@ -11,10 +12,14 @@ from voxcap.tracking.detect.verdict import Verdict
 from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.overlap import is_one_trunk, overlap
+from voxcap.tracking.pace import Pace
 from voxcap.tracking.track import State, Track
 
 MAX_PEOPLE = 16
 _MOVEMENT_S = 0.4  # movement is judged against the depth of about this long before
+# When tracking is behind the clock, the whole room has one check, and one body is learned from, this often.
+_HURRIED_CHECKS_S = 0.5
+_HURRIED_LEARNING_S = 0.08
 _SAME_BODY = -1.0  # the least `Track.likeness` at which a coasting track is resumed
 
 
@@ -22,13 +27,16 @@ class Tracks:
     """Every track that has not ended, in `live`, oldest first.
 
     Args:
-        in_background: as for `Detector`.
+        in_background: as for `Detector`. It also does less for each person whenever it falls behind the clock.
     """
 
     def __init__(self, in_background: bool) -> None:
         self.live: list[Track] = []
         self._detector = Detector(in_background)
         self._recent: deque[Observation] = deque()
+        self._pace = Pace() if in_background else None
+        self._checked_s = -np.inf
+        self._learned_s = -np.inf
 
     @property
     def followed(self) -> list[Track]:
@@ -57,7 +65,8 @@ class Tracks:
     def update(self, frame: Frame) -> None:
         """Follow everyone into this frame, and look for anyone else."""
         self._remember(frame)
-        self._follow(frame)
+        started_s = time.perf_counter()
+        self._follow(frame, is_hurried=self._pace is not None and self._pace.is_behind)
         for track in self.live:
             track.expire(frame.time_s)
             if track.state is State.ENDED and not track.was_confirmed:
@@ -65,6 +74,8 @@ class Tracks:
         self.live = [track for track in self.live if track.state is not State.ENDED]
         for found in self._detector.detect(frame, self.followed):
             self._admit(found)
+        if self._pace:
+            self._pace.note(frame.time_s, time.perf_counter() - started_s)
 
     def close(self) -> None:
         self._detector.close()
@@ -76,20 +87,24 @@ class Tracks:
         if not self._recent or frame.time_s - self._recent[-1].time_s > _MOVEMENT_S / 4:
             self._recent.append(frame.observation)
 
-    def _follow(self, frame: Frame) -> None:
+    def _follow(self, frame: Frame, is_hurried: bool) -> None:
         followed = self.followed
         confirmed = self.confirmed  # what may yet be furniture takes no points from anyone
         predicted = {track: track.predicted_centres(frame.time_s) for track in confirmed if len(followed) > 1}
         observation = frame.observation
 
         def fit(track: Track) -> None:
-            track.fit(observation, [centres for other, centres in predicted.items() if other is not track])
+            track.fit(observation, [centres for other, centres in predicted.items() if other is not track], is_hurried)
 
         in_parallel(fit, followed)
-        may_check = True  # checks are slow, so one frame has only one track's
-        for track in followed:
+        # Checks are slow, so one frame has only one track's.
+        may_check = not is_hurried or frame.time_s - self._checked_s > _HURRIED_CHECKS_S
+        for track in sorted(followed, key=lambda each: each.checked_s):
             neighbours_m = [other.last.joints_m for other in confirmed if other is not track]
-            may_check &= not track.review(frame, neighbours_m, may_check)
+            if track.review(frame, neighbours_m, may_check):
+                may_check = False
+                self._checked_s = frame.time_s
+        self._learn(frame.time_s, is_hurried)
         # Two bodies in one trunk are one person: the one who is less sure is not there.
         kept: list[Track] = []
         for track in sorted(self.followed, key=lambda each: (each not in confirmed, -each.last.confidence.mean())):
@@ -99,6 +114,14 @@ class Tracks:
                 kept.append(track)
         if len(kept) < len(followed):
             self._detector.look_again()
+
+    def _learn(self, time_s: float, is_hurried: bool) -> None:
+        due = sorted((track for track in self.followed if track.is_due_to_learn), key=lambda each: each.learned_s)
+        if is_hurried:
+            due = due[: int(time_s - self._learned_s > _HURRIED_LEARNING_S)]
+        if due:
+            self._learned_s = time_s
+            in_parallel(Track.learn, due)
 
     def _admit(self, found: Track) -> None:
         """A new track challenges the one that it lies on, resumes one that coasts, or joins the rest."""

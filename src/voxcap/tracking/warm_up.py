@@ -117,6 +117,7 @@ def _search_and_track(scene: _Scene) -> None:
         track = Track(rivals, features | fit_features(rivals.leader.follower, None) | {"is_first_frame": 1.0})
         track.fit(frame.observation, [])
         track.review(frame, [], may_check=True)
+        track.learn()
         unlikeness(track.leader.learner, track.leader.learner)
         output = LiveOutput()
         for number in range(2):  # the first has nothing to be smoothed with

@@ -2,13 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 from voxcap.calibration.rig import Rig, read_rig
+from voxcap.calibration.sensor import Sensor
 from voxcap.capture.frames import FrameSet, group_by_time
 from voxcap.capture.takes.images import image_name, is_same_depth, read_depth, read_mask
 from voxcap.compiled import thread_count
@@ -26,6 +27,7 @@ class Take:
     def __init__(self, folder: Path, rig: Rig) -> None:
         self.folder = folder
         self.rig = rig
+        self._damaged: set[Path] = set()
         self._depth = [_StampedFolder(folder / name / "depth") for name in rig.names]
         self._masks = [_StampedFolder(folder / name / "mask") for name in rig.names]
         times_us, self._members = group_by_time([images.stamps_us for images in self._depth])
@@ -53,9 +55,16 @@ class Take:
         index = self.rig.names.index(name)
         sensor = self.rig.sensors[index]
         masks = self._masks[index]
-        if (depth := read_depth(self._depth[index].path(stamp_us), sensor)) is None:
+        if (depth := self._read(read_depth, self._depth[index].path(stamp_us), sensor)) is None:
             return None
-        return depth, read_mask(masks.path(stamp_us), sensor) if stamp_us in masks else None
+        return depth, self._read(read_mask, masks.path(stamp_us), sensor) if stamp_us in masks else None
+
+    def _read(self, read: Callable[[Path, Sensor], np.ndarray | None], path: Path, sensor: Sensor) -> np.ndarray | None:
+        """A damaged file is not tried again, so that it is warned of once however often the take is read."""
+        image = None if path in self._damaged else read(path, sensor)
+        if image is None:
+            self._damaged.add(path)
+        return image
 
     def repeats_in(self, index: int) -> dict[str, tuple[float, bool]]:
         """For each image of a frame, by sensor name: its time in seconds, and whether it is the one before again.
@@ -83,9 +92,13 @@ class Take:
         return FrameSet(time_s=float(self.times_s[index]), depth=depth, masks=masks, image_times_s=times_s)
 
     def __iter__(self) -> Iterator[FrameSet]:
+        return self.frames_at(range(len(self)))
+
+    def frames_at(self, indices: Iterable[int]) -> Iterator[FrameSet]:
+        """These frames in turn, decoded ahead on other threads."""
         ahead: deque[Future[FrameSet]] = deque()
         with ThreadPoolExecutor(min(2, thread_count()), thread_name_prefix="voxcap-decode") as decoders:
-            for index in range(len(self)):
+            for index in indices:
                 ahead.append(decoders.submit(self.__getitem__, index))
                 if len(ahead) > _FRAMES_DECODED_AHEAD:
                     yield ahead.popleft().result()

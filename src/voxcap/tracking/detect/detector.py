@@ -8,9 +8,9 @@ import numpy as np
 
 from voxcap.fusion.segmentation import Segments
 from voxcap.fusion.shapes import MIN_CELLS
-from voxcap.tracking.detect.schedule import SearchSchedule
+from voxcap.tracking.detect.schedule import Due, SearchSchedule
 from voxcap.tracking.detect.search import Search
-from voxcap.tracking.detect.verdict import Verdict
+from voxcap.tracking.detect.verdict import CONFIRMED, Verdict
 from voxcap.tracking.fit.evidence import within
 from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.frame import Frame
@@ -35,7 +35,7 @@ class Detector:
 
     def __init__(self, in_background: bool) -> None:
         self.nearest_miss: Verdict | None = None
-        self._schedule = SearchSchedule()
+        self._schedule = SearchSchedule(is_patient=True)
         self._next_look_s = -np.inf
         self._unclaimed_points = 0
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="voxcap-search") if in_background else None
@@ -92,16 +92,18 @@ class Detector:
         for track in doubted:
             track.note_search(frame.time_s)
         segments = frame.unclaimed([track.centres for track in known])
-        groups = [group for group in segments.unclaimed if _holds_any(segments, group, doubted)]
+        groups = [Due(group, True) for group in segments.unclaimed if _holds_any(segments, group, doubted)]
         if not doubted:
             # In the background, one at a time: whoever is found must not wait for all the furniture.
-            groups = self._schedule.due(segments, frame.time_s, 1 if self._thread else None)
+            groups = self._schedule.due(segments, frame.time_s, 1 if self._thread else None, frame.earlier is None)
+            if self._schedule.is_waiting:
+                self.look_again()
             for group in segments.unclaimed:
                 frame.segmenter.remember_clutter(segments.cells[group])
         search = self._search = Search(frame, segments, [track.centres for track in known], raw=False)
 
         def job() -> list[Track]:
-            detections = [each for group in groups for each in search.people_in(group)]
+            detections = [each for due in groups for each in search.people_in(*due)]
             return [Track(each.rivals, each.features) for each in detections if each.rivals]
 
         return job if groups else None
@@ -111,6 +113,8 @@ class Detector:
         self.note_miss(self._search.best_verdict)
         for detection in self._search.found:
             frame.segmenter.forget_clutter(detection.cells)
+            if detection.verdict.log_odds > CONFIRMED:
+                self._schedule.forget(self._search.segments.volume.centres_m(detection.cells.mean(axis=0)))
         return found
 
     def _has_grown(self, unclaimed_points: int) -> bool:

@@ -1,7 +1,7 @@
 """Fitting a new body to one frame, in each way round that the forests leave open."""
 
-from collections.abc import Callable, Iterator
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from voxcap.body import armature as arm
 from voxcap.body.joint_limits import USUAL_RAD
 from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PersonalBody
+from voxcap.compiled import in_parallel
 from voxcap.pose.body_frame import HALF_TURN, HEIGHT_AT_SIZE_ONE_M
 from voxcap.pose.forest_query import ForestQuery
 from voxcap.pose.hypothesis import hypothesis_at
@@ -21,8 +22,9 @@ from voxcap.tracking.fit.pose_fit import FROM_AFAR, fit_pose
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import DOUBTFUL, support_of
 from voxcap.tracking.rescue.comparison import DECISIVE, better
-from voxcap.tracking.rescue.parts import PART_STEPS_M, with_head_turned
-from voxcap.tracking.rescue.proposals import Contest, Proposals, hypothesis_for
+from voxcap.tracking.rescue.contest import Contest
+from voxcap.tracking.rescue.parts import PART_STEPS_M, head_turns
+from voxcap.tracking.rescue.proposals import Proposals, hypothesis_for
 from voxcap.tracking.rescue.rivals import Estimate, Rivals
 
 HEIGHTS_M = (0.9, 2.2)  # of anyone who can be tracked
@@ -37,6 +39,7 @@ _STANDING_SPREAD_M = 0.25  # the most that a standing person's points spread sid
 _HEADINGS_DEGREES = range(0, 360, 60)
 _HANGING_ARM_RAD = np.radians(78)
 _FIRST_QUALITY = 0.1  # of a frame that has no good body to be judged by yet
+_FIRST_STRIDE = 2  # a first body is rough, and half the points show it
 _UPRIGHT = 0.7  # the cosine of a trunk's tilt
 _END_FOR_END = (np.diag([-1.0, 1, -1]), np.diag([1.0, -1, -1]))
 
@@ -64,7 +67,8 @@ def first_fits(
     tried.sort(key=lambda each: -each[0].advantage_over(forests_own))
     best = tried[0][0]
     close = [each for each in tried if not each[0].has_trunk_of(best) and each[0].advantage_over(best) > -DECISIVE]
-    finalists = [estimate_of(_refined(_Start(each.learner, each.fit), own)) for each, own in (tried[0], *close[:1])]
+    shortlist = [(_Start(each.learner, each.fit), own) for each, own in (tried[0], *close[:1])]
+    finalists = in_parallel(lambda each: estimate_of(_refined(*each)), shortlist)
     finalists = sorted(finalists, key=lambda each: -each.advantage_over(finalists[0]))
     for rival in finalists[1:]:
         rival.lead = rival.advantage_over(finalists[0])
@@ -73,23 +77,35 @@ def first_fits(
 
 def _starts(
     query: ForestQuery, proposals: Proposals, evidence: Evidence, is_hurried: Callable[[], bool]
-) -> Iterator[tuple[_Start, Proposals]]:
+) -> list[tuple[_Start, Proposals]]:
     """A start from the forests' orientation and from its reverse. If they are unsure, also from plain standing or,
     since arms on the floor pass for legs, from end for end."""
     hypothesis = proposals.hypothesis
-    yield _started(proposals, evidence), proposals
     is_unsure = hypothesis.log_odds < CONVINCING
     is_upright = hypothesis.world_from_trunk[2, 2] > _UPRIGHT
-    for turn in (HALF_TURN,) * is_unsure if is_upright else (HALF_TURN, *_END_FOR_END * is_unsure):
+    turns = (HALF_TURN,) * is_unsure if is_upright else (HALF_TURN, *_END_FOR_END * is_unsure)
+
+    def as_proposed() -> tuple[_Start, Proposals] | None:
+        return _started(proposals, evidence), proposals
+
+    def turned_by(turn: np.ndarray) -> tuple[_Start, Proposals] | None:
         if is_hurried():
-            return
+            return None
         turned = hypothesis_at(query, hypothesis.world_from_trunk @ turn, hypothesis.size)
-        if turned.weights.any():
-            other = Proposals(turned, query.body)
-            yield _started(other, evidence), other
-    if is_unsure and not is_hurried() and (standing := _started_standing(evidence)):
-        own = hypothesis_for(query, standing.fit.joints_m)
-        yield standing, Proposals(own, query.body) if own.weights.any() else proposals
+        if not turned.weights.any():
+            return None
+        other = Proposals(turned, query.body)
+        return _started(other, evidence), other
+
+    def standing() -> tuple[_Start, Proposals] | None:
+        if is_hurried() or not (start := _started_standing(evidence)):
+            return None
+        own = hypothesis_for(query, start.fit.joints_m)
+        return start, Proposals(own, query.body) if own.weights.any() else proposals
+
+    ways: list[Callable[[], tuple[_Start, Proposals] | None]] = [as_proposed]
+    ways += [*(partial(turned_by, turn) for turn in turns), *[standing] * is_unsure]
+    return [start for start in in_parallel(lambda way: way(), ways) if start]
 
 
 def _started(proposals: Proposals, evidence: Evidence) -> _Start:
@@ -132,8 +148,7 @@ def _refined(start: _Start, proposals: Proposals) -> _Start:
     proposals.challenge(contest, support_of(start.fit).strength < DOUBTFUL)
     start = _at_best_height(start._replace(fit=contest.best))
     contest = Contest(start.fit)
-    for fit in with_head_turned(start.fit):
-        contest.enter(fit)
+    contest.enter_all(head_turns(start.fit))
     return _relearned(start._replace(fit=contest.best))
 
 
@@ -172,6 +187,6 @@ def _shaped(start: _Start) -> _Start:
 
 def _relearned(start: _Start) -> _Start:
     learner, fit = start
-    pose = fit.posed.pose.stepped(learner.learn(fit, _FIRST_QUALITY))
+    pose = fit.posed.pose.stepped(learner.learn(fit, _FIRST_QUALITY, _FIRST_STRIDE))
     evidence = fit.evidence._replace(clearness=(1 + fit.clearness) / 2)
     return _Start(learner, fit_pose(learner.body, pose, evidence, PART_STEPS_M[1:]))

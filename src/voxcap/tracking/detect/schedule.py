@@ -1,6 +1,7 @@
 """Which groups of unclaimed foreground to search, so that a newcomer is tried at once and furniture seldom."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,66 +9,125 @@ from voxcap.fusion.segmentation import Segments
 from voxcap.fusion.shapes import MIN_CELLS
 from voxcap.tracking.back_off import BackOff
 
-_MOVING_WAITS_S, _STILL_WAITS_S = (0.09, 2.0), (1.0, 30.0)
-_SAME_PLACE_M, _SAME_SIZE = 0.4, 1.35  # between one look and the next, and since it was last searched
+_MOVING_WAITS_S = (0.15, 2.0)
+_STILL_WAITS_S = (1.0, 30.0)
+_SAME_PLACE_M = 0.4  # between one look and the next
+_FOUND_WITHIN_M = 0.8  # from one person to the middle of a group that they were part of
+_NEW_SIZE = 1.35  # a group that has grown by this factor since it was searched holds something new
+_GROWING = 1.15  # and by this between two looks, someone who is still coming into view
+_LONGEST_ENTRY_S = 0.4  # who is waited for no longer than this
+_PERSON_CELLS = 600  # fewer are a child, a part of someone or, most often, a thing
 _FAMILIAR = 0.85  # the share of a group's cells that were there before, if it has not moved
 _FORGOTTEN_S = 3.0  # longer than a search, during which there is no look
 
 
+class Due(NamedTuple):
+    """A group to search, as indices of cells. Unless it `is_thorough`, only an upright person is looked for."""
+
+    group: np.ndarray
+    is_thorough: bool
+
+
 @dataclass
 class _Thing:
-    """A group that has been searched in vain."""
+    """What has been seen in one place, and searched in vain or not yet. It may be several groups, as two wheels are."""
 
     centre_m: np.ndarray
-    cell_count: int
     seen_s: float
-    moving: BackOff
-    still: BackOff
+    changed_s: float
+    seen_cells: int = 0
+    searched_cells: int = 0
+    moving: BackOff = field(default_factory=lambda: BackOff(*_MOVING_WAITS_S))
+    still: BackOff = field(default_factory=lambda: BackOff(*_STILL_WAITS_S))
+
+
+class _Candidate(NamedTuple):
+    is_still: bool
+    shortness: int
+    thing: _Thing
+    due: Due
 
 
 class SearchSchedule:
-    def __init__(self) -> None:
+    """Remembers what was searched where.
+
+    Args:
+        is_patient: wait for someone to come into full view, and search small things thoroughly only now and then.
+    """
+
+    def __init__(self, is_patient: bool = False) -> None:
+        self._is_patient = is_patient
         self._things: list[_Thing] = []
 
-    def due(self, segments: Segments, time_s: float, most: int | None = None) -> list[np.ndarray]:
-        """Up to `most` groups to search now, as indices of cells: those that move first, then the tallest."""
+    def due(self, segments: Segments, time_s: float, most: int | None = None, is_first: bool = False) -> list[Due]:
+        """Up to `most` groups to search now: those that move first, then the tallest.
+
+        Args:
+            is_first: it is the first frame, in which nobody can be coming in.
+        """
         self._things = [thing for thing in self._things if time_s - thing.seen_s < _FORGOTTEN_S]
-        due = []
-        for group in segments.unclaimed:
+        candidates = []
+        largest: dict[int, tuple[_Thing, int]] = {}
+        for group in sorted((each for each in segments.unclaimed if len(each) >= MIN_CELLS), key=len, reverse=True):
             cells = segments.cells[group]
-            if len(cells) >= MIN_CELLS:
-                thing = self._thing_at(segments.volume.centres_m(cells.mean(axis=0)), len(cells), time_s)
-                is_still = bool(segments.familiar[group].mean() > _FAMILIAR)
-                if (thing.still if is_still else thing.moving).is_due(time_s):
-                    due.append((is_still, -np.ptp(cells[:, 2]), thing, group))
-        due = sorted(due, key=lambda each: each[:2])[:most]
-        for is_still, _, thing, group in due:  # each is taken to hold nobody, until it is no longer there
-            thing.cell_count = len(group)
-            thing.still.wait(time_s)
-            if is_still:
-                thing.moving.reset()
-            else:
-                thing.moving.wait(time_s)
-        return [group for *_, group in due]
+            thing = self._thing_at(segments.volume.centres_m(cells.mean(axis=0)), time_s)
+            largest.setdefault(id(thing), (thing, len(group)))
+            is_still = bool(segments.familiar[group].mean() > _FAMILIAR)
+            is_new = len(group) > _NEW_SIZE * thing.searched_cells
+            if not is_new:
+                thing.changed_s = time_s
+            is_large = len(group) >= _PERSON_CELLS
+            is_coming = len(group) > _GROWING * thing.seen_cells and not (is_large and not thing.seen_cells)
+            if self._is_patient and is_coming and not is_first and time_s - thing.changed_s < _LONGEST_ENTRY_S:
+                continue
+            if is_new or (thing.still if is_still else thing.moving).is_due(time_s):
+                is_thorough = is_large or is_first or not self._is_patient or (is_still or thing.still.is_due(time_s))
+                candidates.append(_Candidate(is_still, -np.ptp(cells[:, 2]), thing, Due(group, is_thorough)))
+        for thing, count in largest.values():
+            thing.seen_cells = count
+        candidates = sorted(candidates, key=lambda each: each[:2])[:most]
+        for is_still, _, thing, due in candidates:  # each is taken to hold nobody, until it is no longer there
+            self._note_search(thing, due, is_still, time_s)
+        return [each.due for each in candidates]
+
+    def forget(self, centre_m: np.ndarray) -> None:
+        """Someone was found here, so whatever is left in this place has not been searched."""
+        self._things = [each for each in self._things if np.linalg.norm(each.centre_m - centre_m) > _FOUND_WITHIN_M]
 
     def hasten(self) -> None:
         """Make whatever moves due at once."""
         for thing in self._things:
             thing.moving.reset()
 
-    def _thing_at(self, centre_m: np.ndarray, cell_count: int, time_s: float) -> _Thing:
-        alike = [
-            thing
-            for thing in self._things
-            if thing.seen_s < time_s
-            and np.linalg.norm(thing.centre_m - centre_m) < _SAME_PLACE_M
-            and 1 / _SAME_SIZE < cell_count / thing.cell_count < _SAME_SIZE
-        ]
-        if not alike:
-            self._things.append(
-                _Thing(centre_m, cell_count, time_s, BackOff(*_MOVING_WAITS_S), BackOff(*_STILL_WAITS_S))
-            )
-            return self._things[-1]
-        thing = min(alike, key=lambda thing: float(np.linalg.norm(thing.centre_m - centre_m)))
-        thing.centre_m, thing.seen_s = centre_m, time_s
+    @property
+    def is_waiting(self) -> bool:
+        """Whether something that was there at the last look has yet to be searched."""
+        last_s = max((thing.seen_s for thing in self._things), default=0.0)
+        return any(each.seen_s == last_s and each.seen_cells > _NEW_SIZE * each.searched_cells for each in self._things)
+
+    def _note_search(self, thing: _Thing, due: Due, is_still: bool, time_s: float) -> None:
+        if len(due.group) > _NEW_SIZE * thing.searched_cells:
+            thing.moving.reset()
+            if due.is_thorough:
+                thing.still.reset()
+        thing.searched_cells = max(thing.searched_cells, len(due.group))
+        thing.changed_s = time_s
+        if due.is_thorough:
+            thing.still.wait(time_s)
+        if is_still:
+            thing.moving.reset()
+        else:
+            thing.moving.wait(time_s)
+
+    def _thing_at(self, centre_m: np.ndarray, time_s: float) -> _Thing:
+        distances_m = [float(np.linalg.norm(thing.centre_m - centre_m)) for thing in self._things]
+        if min(distances_m, default=np.inf) > _SAME_PLACE_M:
+            thing = _Thing(centre_m, time_s, time_s)
+            thing.still.wait(time_s)
+            self._things.append(thing)
+            return thing
+        thing = self._things[int(np.argmin(distances_m))]
+        if thing.seen_s < time_s:
+            thing.centre_m = centre_m
+            thing.seen_s = time_s
         return thing

@@ -73,24 +73,26 @@ class Search:
         self.judged: list[Detection] = []
         self.found: list[Detection] = []
         self._frame = frame
-        self._segments = segments
+        self.segments = segments
         self._known = list(known)
         self._raw = raw
+        self._is_thorough = True
 
     @property
     def best_verdict(self) -> Verdict:
         return max((each.verdict for each in self.judged), default=_NO_SHAPE)
 
-    def people_in(self, members: np.ndarray) -> list[Detection]:
-        """What may be people in one connected group of cells, the likeliest first."""
-        pieces = groups.without_furniture(self._frame.observation, self._segments, members)
+    def people_in(self, members: np.ndarray, is_thorough: bool = True) -> list[Detection]:
+        """What may be people in one connected group of cells, the likeliest first. If not thorough, upright ones."""
+        self._is_thorough = is_thorough
+        pieces = groups.without_furniture(self._frame.observation, self.segments, members)
         found = [each for piece in pieces for each in self._among(piece, _HALVINGS)]
         self.found += found
         return found
 
     def _among(self, members: np.ndarray, halvings: int) -> list[Detection]:
         """The cells are halved up to `halvings` times if they may be several things that touch."""
-        cells = self._segments.cells[members]
+        cells = self.segments.cells[members]
         if not could_be_people(cells):
             return []
         span_m = np.ptp(cells[:, :2], axis=0).max() * CELL_M
@@ -115,22 +117,22 @@ class Search:
         if self._raw:
             is_alone = hypothesis.labels.probabilities[:, OTHER].mean() < _LEFT_FOR_ANOTHER / 2
             return (hypothesis.log_odds > CONVINCING and is_alone) or detection.query.litres < _LITRES_OF_TWO
-        centres_m = self._segments.volume.centres_m(detection.cells).astype(np.float32)
+        centres_m = self.segments.volume.centres_m(detection.cells).astype(np.float32)
         on_body = within(centres_m, detection.centres[:, :3].astype(float), _ON_BODY_M)
         return bool(1 - on_body.mean() < _LEFT_FOR_ANOTHER)
 
     def _as_one(self, members: np.ndarray, is_piece: bool) -> Detection | None:
         frame = self._frame
-        query = ForestQuery(frame.model, self._segments.body(members))
+        query = ForestQuery(frame.model, self.segments.body(members))
         if not len(query.sample):
             return None
-        hypothesis = find_orientation(query, is_hurried=lambda: self.is_outdated)
+        hypothesis = find_orientation(query, is_hurried=lambda: self.is_outdated or not self._is_thorough)
         if not hypothesis.weights.any() or (self.is_outdated and hypothesis.log_odds < CONVINCING):
             return None
-        centres_m = self._segments.volume.centres_m(self._segments.cells[members]).astype(np.float32)
+        centres_m = self.segments.volume.centres_m(self.segments.cells[members]).astype(np.float32)
         is_piece |= any(within(centres_m, body[:, :3].astype(float), _TOUCHING_M).any() for body in self._known)
         features = verdict.scene_features(frame.views, is_piece) | verdict.forest_features(hypothesis)
-        detection = Detection(self._segments.cells[members], query, hypothesis, features, verdict.judge(features), None)
+        detection = Detection(self.segments.cells[members], query, hypothesis, features, verdict.judge(features), None)
         if not self._raw and detection.verdict.log_odds > REFUTED:
             detection = self._fitted(detection, members)
         self.judged.append(detection)
@@ -139,7 +141,7 @@ class Search:
     def _fitted(self, detection: Detection, members: np.ndarray) -> Detection:
         frame = self._frame
         proposals = Proposals(detection.hypothesis, detection.query.body)
-        observation = groups.observation_of(frame.observation, self._segments, members)
+        observation = groups.observation_of(frame.observation, self.segments, members)
         evidence = evidence_for(observation, proposals.targets.joints_m, TIGHT_AT_FIRST_M, self._known)
         rivals = first_fits(detection.query, proposals, evidence, frame.time_s, lambda: self.is_outdated)
         features = detection.features | verdict.fit_features(rivals.leader.follower, frame.earlier)

@@ -19,6 +19,10 @@ from voxcap.tracking.fit.visibility import Visibility, visibility
 
 FREE_SPACE_SPREAD_M = 0.014
 MISFIT_SCALE = 1.5  # times `Evidence.tight_m`
+STRAY = 0.7  # a misfit beyond which a point is not of the body as it is posed
+# A right fit leaves up to so many such points, and patches in free space. A lost forearm leaves several times more.
+_STRAYS_BY_CHANCE = 30
+_INTRUSIONS_BY_CHANCE = 4.0
 _CALIBRATION_M = 0.012  # how far two sensors may disagree on one surface
 _TIGHT_RANGE_M = (0.01, 0.03)
 _TIGHT_PER_MEDIAN = 2.0
@@ -44,13 +48,16 @@ class Fit:
         self.evidence = evidence
         self.velocities_m_s = velocities_m_s
         self._start = start
+        self._thinned: dict[int, Fit] = {}
 
     def thinned(self, stride: int) -> "Fit":
         """The same with one in every `stride` points."""
         if stride == 1:
             return self
-        evidence = Evidence(self.evidence.points[::stride].copy(), *self.evidence[1:])
-        return Fit(self.posed, evidence, self.velocities_m_s)
+        if stride not in self._thinned:
+            evidence = Evidence(self.evidence.points[::stride].copy(), *self.evidence[1:])
+            self._thinned[stride] = Fit(self.posed, evidence, self.velocities_m_s)
+        return self._thinned[stride]
 
     @lazy
     def pairs(self) -> Pairs:
@@ -85,6 +92,12 @@ class Fit:
     def unexplained_share(self) -> float:
         """The mean of the misfits; 0 with no points."""
         return float(self.misfits.sum()) / max(len(self.misfits), 1)
+
+    @lazy
+    def is_contradicted(self) -> bool:
+        """Whether enough points are left over, or skin is where it cannot be, for another pose to do plainly better."""
+        strays = np.count_nonzero((self.misfits > STRAY) & (self.evidence.points[:, FLATNESS] == 0))
+        return bool(strays > _STRAYS_BY_CHANCE or self.intrusions.sum() > _INTRUSIONS_BY_CHANCE)
 
     @lazy
     def clearness(self) -> np.ndarray:

@@ -19,7 +19,8 @@ FRAME_S = 1 / 30  # the interval that rates "a frame" refer to
 _MOMENTUM = 0.8  # the share of the last movement that is expected again
 _LONGEST_PREDICTION_S = 0.12
 _CLEARNESS_RATE = 0.3  # a frame in which a limb was missed must not make it ignore its own points
-_COARSE_STEPS_M: tuple[float, ...] = (0.08, 0.05)
+_COARSE_STEPS_M = (0.08, 0.05, 0.08, 0.05)
+_ARRIVED_M = 0.015  # a coarse step that moves no joint further is the last
 _FAST_M = 0.035  # a joint this far from where it was expected may not have arrived yet
 _MEMORY_S = 0.4  # a limb that goes out of sight stays near its place for about this long
 # A bone's direction shows in the joint at its far end.
@@ -60,23 +61,34 @@ class Follower:
         ahead_s = min(max(time_s - self.time_s, -_LONGEST_PREDICTION_S), _LONGEST_PREDICTION_S)
         return self._pose.stepped(_MOMENTUM * ahead_s * self._rates)
 
-    def fitted(self, predicted: PosedBody, evidence: Evidence, time_s: float) -> Fit:
-        """Fit a body in the `predicted` pose to the evidence of the frame at `time_s`. This changes nothing."""
+    def fitted(self, predicted: PosedBody, evidence: Evidence, time_s: float, is_hurried: bool) -> Fit:
+        """Fit a body in the `predicted` pose to the evidence of the frame at `time_s`. This changes nothing.
+
+        Args:
+            is_hurried: leave out the steps that use every point, which costs a little precision.
+        """
         body = predicted.body
         elapsed_s = time_s - self.time_s
         evidence = evidence._replace(clearness=self._clearness)
         prior = MotionPrior(predicted.pose, _STIFFNESS / max(abs(elapsed_s) / FRAME_S, 1) ** 2)
-        posed = fitted_further(Fit(predicted, evidence, None), _COARSE_STEPS_M, prior).posed
-        steps_m = FROM_NEARBY[:1]
-        if abs(posed.bones.joints_m - predicted.bones.joints_m).max() > _FAST_M:
-            prior = prior._replace(pose=posed.pose)
-            steps_m = _COARSE_STEPS_M + FROM_NEARBY
+        start = fit = Fit(predicted, evidence, None)
+        for step, reach_m in enumerate(_COARSE_STEPS_M):
+            before = fit
+            fit = fitted_further(fit, (reach_m,), prior)
+            if step == 1 and _moved_m(start, fit) > _FAST_M:
+                prior = prior._replace(pose=fit.posed.pose)
+            elif _moved_m(before, fit) < _ARRIVED_M:
+                break
+        posed = fit.posed
+        steps_m = FROM_NEARBY if step > 1 else FROM_NEARBY[:1]
         velocities_m_s = None
         if evidence.is_uneven and elapsed_s:
             # Each image is compared with the body as it was when that image was taken.
             moved_m = posed.vertices[:, :3] - body.posed(self._pose).vertices[:, :3]
             velocities_m_s = moved_m / np.float32(elapsed_s)
-            steps_m = (*steps_m, FROM_NEARBY[-1])
+            steps_m = FROM_NEARBY
+        if is_hurried:
+            steps_m = _COARSE_STEPS_M[-1:] if velocities_m_s is not None or not step else ()
         return fitted_further(Fit(posed, evidence, velocities_m_s), steps_m, prior)
 
     def accept(self, fit: Fit, time_s: float) -> None:
@@ -107,21 +119,27 @@ class Follower:
         self._pose = self._pose.stepped(step)
 
 
+def _moved_m(before: Fit, after: Fit) -> float:
+    return float(abs(after.joints_m - before.joints_m).max())
+
+
 def fitted_alike(
     followers: Sequence[Follower],
     bodies: Sequence[PersonalBody],
     observation: Observation,
     tight_m: float,
     others: Sequence[np.ndarray],
+    is_hurried: bool = False,
 ) -> list[Fit]:
     """Fit each follower's body to the same points of a new frame, so that the fits can be compared.
 
     Args:
         tight_m: as in `Evidence`.
         others: the patch centres of other people, whose points are left out.
+        is_hurried: as for `Follower.fitted`.
     """
     time_s = observation.time_s
     predicted = [body.posed(each.predicted(time_s)) for each, body in zip(followers, bodies, strict=True)]
     joints_m = np.vstack([posed.bones.joints_m for posed in predicted])
     evidence = evidence_for(observation, joints_m, tight_m, others, patch_centres(predicted[0]))
-    return [each.fitted(posed, evidence, time_s) for each, posed in zip(followers, predicted, strict=True)]
+    return [each.fitted(posed, evidence, time_s, is_hurried) for each, posed in zip(followers, predicted, strict=True)]

@@ -106,7 +106,7 @@ def _walk(
     while count:
         moved = 0
         for entry in range(count):
-            i = np.intp(moving[entry])
+            i = int(np.intp(moving[entry]))
             at = nearest[i]
             point = load_six(points, width * i)
             offset = (load_six(vertices, 6 * np.intp(at)) - point) * scales

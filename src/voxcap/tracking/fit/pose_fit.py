@@ -17,7 +17,7 @@ from voxcap.tracking.fit.terms.targets import Targets
 
 TIGHT_AT_FIRST_M = 0.015  # an `Evidence.tight_m`
 _COARSE_REACH_M = 0.04  # a step that reaches further than this needs only some of the points
-_COARSE_STRIDE = 3
+COARSE_STRIDE = 3
 
 # For each step, the furthest that a point pulls from, in metres.
 FROM_AFAR = (0.1, 0.08, 0.06, 0.05, 0.042, 0.03, 0.025)
@@ -43,11 +43,11 @@ def fitted_further(
     """As `fit_pose`, from a body that is already posed beside its evidence."""
     body = fit.posed.body
     hair_trust = 1.0 if body.has_detail else UNKNOWN_HAIR_TRUST
-    priors: list[Term] = [PosePrior(body.usual_rad), *filter(None, (prior, targets))]
+    priors: list[Term] = [each for each in (PosePrior(body.usual_rad), prior, targets) if each is not None]
     for reach_m in reaches_m:
-        stride = _COARSE_STRIDE if reach_m > _COARSE_REACH_M else 1
+        stride = COARSE_STRIDE if reach_m > _COARSE_REACH_M else 1
         used = fit.thinned(stride)
-        terms = [PointTerm(used, reach_m, hair_trust, stride), FreeSpaceTerm(used), *priors]
+        terms: list[Term] = [PointTerm(used, reach_m, hair_trust, stride), FreeSpaceTerm(used), *priors]
         pose = improved(fit.posed.pose, fit.posed.bones, terms)
         start = fit.pairs.vertices if stride == 1 else None  # after a long step a point may belong to another limb
         fit = Fit(body.posed(pose), fit.evidence, fit.velocities_m_s, start)

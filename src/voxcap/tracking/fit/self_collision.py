@@ -35,7 +35,7 @@ def _add_ways_out(centres: np.ndarray, arm_patches: np.ndarray, trunk_patches: n
         y = centres[patch, 1] - _ARM_RADIUS_M * centres[patch, 4]
         z = centres[patch, 2] - _ARM_RADIUS_M * centres[patch, 5]
         least = _FURTHEST_M * _FURTHEST_M
-        nearest = -1
+        nearest = np.intp(-1)
         for other in trunk_patches:
             dx = centres[other, 0] - x
             dy = centres[other, 1] - y

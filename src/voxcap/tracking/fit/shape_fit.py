@@ -72,11 +72,13 @@ class BodyLearner:
         count = smoothed(self._detail, mesh.neighbours, mesh.starts, 1)[:, 1]
         return count / (count + _DETAIL_PRIOR_POINTS)
 
-    def learn(self, fit: Fit, quality: float = 1.0) -> np.ndarray:
-        """Improve the body from a fit of it. Returns the step (69,) that brings that pose along with the change."""
-        clearness = fit.point_clearness.astype(np.float32)
-        of_points = PointTerm(fit, _REACH_M, UNKNOWN_HAIR_TRUST).residuals()
-        of_points = of_points._replace(weights=of_points.weights * clearness)
+    def learn(self, fit: Fit, quality: float = 1.0, stride: int = 1) -> np.ndarray:
+        """Improve the body from a fit of it. Returns the step (69,) that brings that pose along with the change.
+
+        Args:
+            stride: use one in every so many points.
+        """
+        of_points = _point_residuals(fit, UNKNOWN_HAIR_TRUST, stride)
         rows = SurfaceResiduals(*map(np.concatenate, zip(of_points, FreeSpaceTerm(fit).residuals(), strict=True)))
         # Neighbouring vertices move with the same bones, so in their order whole runs of rows share their zeros.
         order = np.argsort(topology().bones[:, 0].take(rows.vertices), kind="stable")
@@ -101,9 +103,9 @@ class BodyLearner:
         step = np.concatenate([pose_step, [1], change[: len(self.body.values)]]).astype(np.float32)
         left_m = np.empty(len(order), np.float32)
         left_m[order] = np.einsum("nk,k->n", changes[:, : len(step)], step)
-        vertices, residuals, weights = PointTerm(fit, _REACH_M, 1.0).residuals()
+        vertices, residuals, weights = _point_residuals(fit, 1.0, stride)
         along = np.einsum("na,na->n", residuals[:, :3], fit.posed.vertices.take(vertices, axis=0)[:, 3:])
-        along *= weights * clearness * POINT_SPREAD_M**2
+        along *= weights * POINT_SPREAD_M**2
         sums = [np.bincount(vertices, each, len(self._detail)) for each in (-left_m[: len(along)] * along, abs(along))]
         self._detail += share * (np.column_stack(sums) - self._detail)
         self._rebuild()
@@ -151,7 +153,7 @@ class BodyLearner:
         system[count:, -1] = pulls[:, :-3] @ (self.body.usual_rad - pose.angles_rad).ravel()
         coupling = np.vstack([products[shape, :POSE_VALUES], -pulls, pose_gradient])
         follows = -solve(by_pose, coupling)
-        return system + np.einsum("ip,jp->ij", coupling[:-1], follows), follows
+        return system + coupling[:-1] @ follows.T, follows
 
     def _solve(self, values: np.ndarray) -> None:
         """Find the likeliest unknowns. The shape's values that are fixed are taken from `values`."""
@@ -178,3 +180,10 @@ class BodyLearner:
         model = shape_model()
         most_m = np.maximum(_MOST_DETAIL_SPREADS * model.cloth_spread_m, _MOST_HAIR_M * model.hairiness)
         return (total_m / (count + _DETAIL_PRIOR_POINTS)).clip(-most_m, most_m)
+
+
+def _point_residuals(fit: Fit, hair_trust: float, stride: int) -> SurfaceResiduals:
+    """Points among clutter count for less than they do for the pose, since a body would grow into them."""
+    vertices, residuals, weights = PointTerm(fit, _REACH_M, hair_trust, stride).residuals()
+    weights *= fit.point_clearness
+    return SurfaceResiduals(vertices[::stride], residuals[::stride], weights[::stride])

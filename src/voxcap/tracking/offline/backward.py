@@ -41,8 +41,12 @@ class _Person:
         self._leads: dict[int, float] = {}
         self._dispute = np.zeros(len(j.JOINTS))
 
-    def step(self, observation: Observation, stored: Entry | None, others: list[np.ndarray]) -> bool:
-        """Move back to the frame before. Returns whether the person is in it."""
+    def step(self, observation: Observation, stored: Entry | None, others: list[np.ndarray], was_tracked: bool) -> bool:
+        """Move back to the frame before. Returns whether the person is in it.
+
+        Args:
+            was_tracked: the first pass fitted this frame. Otherwise `stored` is only a guess, and no rival.
+        """
         time_s = observation.time_s
         if time_s == self.follower.time_s:
             return True
@@ -50,11 +54,12 @@ class _Person:
         self._anchor = stored or self._anchor
         (fit,) = fitted_alike([self.follower], [self.body], observation, self._anchor.tight_m, others)
         self.follower.accept(fit, time_s)
-        self._dispute[:] = 0
         if stored is None:
+            self._dispute[:] = 0
             is_taken = any(overlap(patch_centres(fit.posed), centres) for centres in others)
             return not (is_taken or self.follower.support.is_lost or self._anchor.time_s - time_s > _LONGEST_FILL_S)
-        self._weigh(stored, observation, others)
+        if was_tracked or self.follower.support.is_lost:
+            self._weigh(stored, observation, others)
         return True
 
     def entry(self, frame: int, number: int) -> Entry:
@@ -78,6 +83,7 @@ class _Person:
         # What the first pass itself overturned starts at a disadvantage in every frame.
         handicap = float(stored.time_s >= self._wrong_since_s)
         leads = {}
+        self._dispute[:] = 0
         if parts.same_place(fit.joints_m[parts.TRUNK], posed.bones.joints_m[parts.TRUNK]):
             self._frontness = stored.frontness
             rivals = [parts.PARTS.index(part) for part in parts.differing_parts(fit.posed, posed)]
@@ -117,7 +123,7 @@ class BackwardPass:
     def is_following(self) -> bool:
         return bool(self._people)
 
-    def step(self, frame: int, observation: Observation, entries: Sequence[Entry]) -> list[Entry]:
+    def step(self, frame: int, observation: Observation, entries: Sequence[Entry], was_tracked: bool) -> list[Entry]:
         """The final entries of one frame, from the first pass's, whose keys must be the people's numbers."""
         stored = {entry.key: entry for entry in entries}
         numbers = sorted({*stored, *self._people})
@@ -130,7 +136,7 @@ class BackwardPass:
         def stepped(number: int) -> _Person | None:
             others = [each for other, each in centres.items() if other != number]
             person = self._people.get(number) or _Person(self._bodies[number], stored[number], observation, others)
-            return person if person.step(observation, stored.get(number), others) else None
+            return person if person.step(observation, stored.get(number), others, was_tracked) else None
 
         people = in_parallel(stepped, numbers)
         self._people = {number: person for number, person in zip(numbers, people, strict=True) if person}

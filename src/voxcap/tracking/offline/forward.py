@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from voxcap.capture.frames import FrameSet
+from voxcap.compiled import in_parallel
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.identities import REMEMBERED_PEOPLE, Identity, recognised
 from voxcap.tracking.loop import FrameLoop
@@ -39,7 +40,7 @@ class ForwardPass:
     """Runs the frame loop, and puts every track's poses on the `spool`.
 
     Attributes:
-        frame_count: how many frames have been tracked.
+        frame_count: how many of the take's frames it has got through.
     """
 
     def __init__(self, loop: FrameLoop[Tracks], spool: Spool) -> None:
@@ -51,8 +52,8 @@ class ForwardPass:
         self._keys = 0
         self._last_s = -np.inf
 
-    def add(self, frames: FrameSet) -> None:
-        """Track the next frame."""
+    def add(self, number: int, frames: FrameSet) -> None:
+        """Track the take's frame of this number. Some may have been passed over since the last."""
         entries = []
         tracks = self._loop.people
         for track in tracks.followed if self._loop.step(frames) else ():
@@ -60,20 +61,18 @@ class ForwardPass:
                 self._live[track] = _Live(self._keys)
                 self._keys += 1
             live = self._live[track]
-            live.frames += 1
+            live.frames += number + 1 - self.frame_count
             live.summed_log_odds += track.verdict.log_odds
             live.sample.offer(track)
-            entries.append(_entry(self.frame_count, live.key, track))
+            entries.append(_entry(number, live.key, track))
         self._spool.push(entries)
-        self.frame_count += 1
+        self.frame_count = number + 1
         self._last_s = frames.time_s
-        for track in [track for track in self._live if track not in tracks.live]:
-            self._end(track)
+        self._end([track for track in self._live if track not in tracks.live])
 
     def people(self) -> dict[int, Identity]:
         """End the pass. Returns the person of each track that was one, by its key, numbered in order of appearance."""
-        for track in list(self._live):
-            self._end(track)
+        self._end(list(self._live))
         people: dict[int, Identity] = {}
         left_s: dict[Identity, float] = {}  # those seen last come last
         for visit in sorted(self._visits, key=lambda visit: visit.key):
@@ -90,12 +89,16 @@ class ForwardPass:
             left_s[person] = visit.last_s
         return people
 
-    def _end(self, track: Track) -> None:
-        live = self._live[track]
-        if track.was_confirmed and live.summed_log_odds > 0:  # one convincing moment does not make a chair a person
-            learner = live.sample.learned(track)
-            self._visits.append(_Visit(live.key, live.frames, track.born_s, track.last.time_s, learner))
-        del self._live[track]
+    def _end(self, tracks: list[Track]) -> None:
+        def visit_of(track: Track) -> _Visit:
+            live = self._live[track]
+            return _Visit(live.key, live.frames, track.born_s, track.last.time_s, live.sample.learned(track))
+
+        # One convincing moment does not make a chair a person.
+        people = [track for track in tracks if track.was_confirmed and self._live[track].summed_log_odds > 0]
+        self._visits += in_parallel(visit_of, people)
+        for track in tracks:
+            del self._live[track]
 
 
 def _entry(frame: int, key: int, track: Track) -> Entry:

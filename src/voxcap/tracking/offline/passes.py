@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import groupby
 
+import numpy as np
+
 from voxcap.body.subject import Subject
 from voxcap.capture.takes.take import Take
 from voxcap.errors import log
@@ -14,6 +16,7 @@ from voxcap.tracking.offline.backward import BackwardPass
 from voxcap.tracking.offline.finishing import finished, shod_bodies
 from voxcap.tracking.offline.forward import ForwardPass
 from voxcap.tracking.offline.rereading import BackwardReader
+from voxcap.tracking.offline.sampling import filled_in, sampled_frames
 from voxcap.tracking.offline.spool import Entry, Spool
 from voxcap.tracking.tracks import Tracks
 
@@ -32,6 +35,7 @@ class TakeTracking:
         self._take = take
         self._loop = loop
         self._on_progress = on_progress
+        self._is_sampled = sampled_frames(take.times_s)
         self._first = Spool()
         self._second = Spool()
         self._frame_count = 0
@@ -39,13 +43,7 @@ class TakeTracking:
 
     def find_people(self) -> list[Identity]:
         """The first pass. Returns everyone, in order of their numbers."""
-        forward = ForwardPass(self._loop, self._first)
-        try:
-            for frames in self._take:
-                forward.add(frames)
-                self._on_progress("finding people", forward.frame_count, len(self._take))
-        except (Exception, KeyboardInterrupt) as failure:
-            self.failure = failure
+        forward = self._run_forward(self._loop, self._first, "finding people")
         if self.failure is None and self._loop.stream.start_again_if_misled():
             forward = self._found_again(forward)
         self._loop.stream.finish()
@@ -81,17 +79,23 @@ class TakeTracking:
         self._first.close()
         self._second.close()
 
+    def _run_forward(self, loop: FrameLoop[Tracks], spool: Spool, stage: str) -> ForwardPass:
+        forward = ForwardPass(loop, spool)
+        numbers = np.flatnonzero(self._is_sampled)
+        try:
+            for number, frames in zip(numbers, self._take.frames_at(numbers), strict=True):
+                forward.add(int(number), frames)
+                self._on_progress(stage, forward.frame_count, len(self._take))
+        except (Exception, KeyboardInterrupt) as failure:
+            self.failure = failure
+        return forward
+
     def _found_again(self, first: ForwardPass) -> ForwardPass:
         """The first pass once more, with the rig corrected from the start. If it is interrupted, `first` stands."""
         loop = FrameLoop(self._loop.stream, Tracks(in_background=False))
         spool = Spool()
-        forward = ForwardPass(loop, spool)
-        try:
-            for frames in self._take:
-                forward.add(frames)
-                self._on_progress("finding people with the corrected rig", forward.frame_count, len(self._take))
-        except (Exception, KeyboardInterrupt) as failure:
-            self.failure = failure
+        forward = self._run_forward(loop, spool, "finding people with the corrected rig")
+        if self.failure:
             spool.close()
             return first
         self._first.close()
@@ -118,15 +122,17 @@ class TakeTracking:
             if entry.key in self._by_track
         )
         frames = range(self._frame_count - 1, -1, -1)
+        by_frame = zip(frames, _by_frame(entries, frames), strict=True)
+        sampled = ((frame, own) for frame, own in by_frame if self._is_sampled[frame])
         is_refitting = not isinstance(self.failure, KeyboardInterrupt)
         with closing(BackwardReader(self._take)) as reader:
-            for frame, own in zip(frames, _by_frame(entries, frames), strict=True):
+            for frame, own in filled_in(sampled, self._take.times_s):
                 try:
                     if is_refitting:
                         self._on_progress("fitting bodies", self._frame_count - frame, self._frame_count)
                         is_needed = own or backward.is_following
                         if is_needed and (observation := self._loop.stream.again(frame, reader.read(frame))):
-                            own = backward.step(frame, observation, own)
+                            own = backward.step(frame, observation, own, self._is_sampled[frame])
                 except (Exception, KeyboardInterrupt) as failure:
                     self.failure = self.failure or failure
                     is_refitting = False

@@ -44,6 +44,12 @@ def advantage(challenger: Fit, holder: Fit, extra_cost: ExtraCost | None = None)
     return (holder_cost - challenger_cost) / margin
 
 
+def rough_advantage(challenger: Fit, holder: Fit, stride: int, extra_cost: ExtraCost | None = None) -> float:
+    """The same for one body, from fits that have been `thinned` by this stride."""
+    costs = [_cost(fit, stride) + (extra_cost(fit) if extra_cost else 0) for fit in (holder, challenger)]
+    return (costs[0] - costs[1]) / _MARGIN
+
+
 def better(challenger: Fit, holder: Fit, extra_cost: ExtraCost | None = None) -> Fit:
     """`holder`, unless `challenger` beats it by more than a margin."""
     return challenger if advantage(challenger, holder, extra_cost) > 1 else holder
@@ -54,7 +60,7 @@ def updated_lead(lead: float, latest_advantage: float) -> float:
     return _LEAD_MEMORY * lead + latest_advantage
 
 
-def _cost(fit: Fit, counts: np.ndarray) -> float:
+def _cost(fit: Fit, counts: np.ndarray | int) -> float:
     unexplained = float((counts * fit.misfits).sum())
     return unexplained + _POINTS_PER_PATCH * float(fit.intrusions.sum()) + _POINTS_PER_POSE_SQUARE * fit.pose_oddness
 

@@ -66,14 +66,14 @@ def refitted(fit: Fit, pose: Pose, steps_m: tuple[float, ...] = PART_STEPS_M) ->
     return fit_pose(fit.posed.body, pose, fit.evidence, steps_m, velocities_m_s=fit.velocities_m_s)
 
 
-def with_limbs_at(fit: Fit, limbs: tuple[Part, ...], joints_m: np.ndarray) -> Fit:
-    """The fit started again, with these limbs alone moved to their places in `joints_m` (20, 3)."""
+def limbs_at(fit: Fit, limbs: tuple[Part, ...], joints_m: np.ndarray) -> Pose:
+    """The fit's pose, with these limbs alone moved to their places in `joints_m` (20, 3)."""
     moved = [joint for limb in limbs for joint in limb.joints]
     bones = [bone for limb in limbs for bone in limb.bones]
     goals_m = fit.joints_m.copy()
     goals_m[moved] = joints_m[moved]
     targets = Targets(goals_m, np.full(len(goals_m), PROPOSAL_SPREAD_M**-2))
-    return refitted(fit, limbs_through(fit.posed.body, fit.posed, bones, targets))
+    return limbs_through(fit.posed.body, fit.posed, bones, targets)
 
 
 def with_part_of(fit: Fit, part: Part, other: Pose) -> Fit:
@@ -83,16 +83,16 @@ def with_part_of(fit: Fit, part: Part, other: Pose) -> Fit:
     return refitted(fit, fit.posed.pose._replace(angles_rad=angles_rad), PART_STEPS_M[1:])
 
 
-def with_head_turned(fit: Fit) -> list[Fit]:
-    """The fit started again from several turns of the head, which is nearly round and so can settle on any."""
+def head_turns(fit: Fit) -> list[Pose]:
+    """The fit's pose with several other turns of the head, which is nearly round and so can settle on any."""
     pose = fit.posed.pose
-    fits = []
+    poses = []
     for turn_rad in _HEAD_TURNS_RAD:
         angles_rad = pose.angles_rad.copy()
         angles_rad[HEAD.bones] = turn_rad
         if abs(angles_rad - pose.angles_rad).max() > _SAME_TURN_RAD:
-            fits.append(refitted(fit, pose._replace(angles_rad=angles_rad)))
-    return fits
+            poses.append(pose._replace(angles_rad=angles_rad))
+    return poses
 
 
 def mirrored(joints_m: np.ndarray, limb: Part, other: Part) -> np.ndarray:

@@ -16,7 +16,7 @@ from voxcap.tracking.fit.inverse_kinematics import pose_through
 from voxcap.tracking.fit.pose_fit import FROM_AFAR, FROM_NEARBY, fit_pose
 from voxcap.tracking.fit.terms.targets import Targets
 from voxcap.tracking.rescue import parts
-from voxcap.tracking.rescue.comparison import ExtraCost, advantage
+from voxcap.tracking.rescue.contest import Contest
 from voxcap.tracking.rescue.limbs import choose_joints
 from voxcap.tracking.rescue.parts import ARMS, LEGS, TRUNK, Part, same_place
 
@@ -30,30 +30,6 @@ _PLACES_FOR_A_DOUBTED_LIMB = 3
 def hypothesis_for(query: ForestQuery, joints_m: np.ndarray) -> PoseHypothesis:
     """The forests' answer, given the heading and size of a fitted body's joints (20, 3)."""
     return hypothesis_at(query, trunk_rotation(joints_m), body_size(bone_lengths(joints_m)), COMPARED_VOXELS)
-
-
-class Contest:
-    """The best fit of one frame so far, and the best of the losers that differ from it.
-
-    Args:
-        needed: the `advantage` at which a challenger takes over.
-    """
-
-    def __init__(self, fit: Fit, needed: float = 1.0) -> None:
-        self.best = fit
-        self.runner_up: Fit | None = None
-        self.runner_up_advantage = -np.inf
-        self._needed = needed
-
-    def enter(self, challenger: Fit, extra_cost: ExtraCost | None = None) -> None:
-        margins = advantage(challenger, self.best, extra_cost)
-        if margins > self._needed:
-            self.best = challenger
-            self.runner_up = None
-            self.runner_up_advantage = -np.inf
-        elif margins > self.runner_up_advantage and parts.differing_parts(challenger.posed, self.best.posed):
-            self.runner_up = challenger
-            self.runner_up_advantage = margins
 
 
 class Proposals:
@@ -82,8 +58,16 @@ class Proposals:
             whole = self.first_fit(fit.posed.body, fit.evidence)
             contest.enter(parts.refitted(fit, whole.posed.pose, FROM_NEARBY), self._cost)
         for pair in (ARMS, LEGS):
-            for limbs, joints_m in self._places(contest, pair, doubted):
-                contest.enter(parts.with_limbs_at(contest.best, limbs, joints_m), self._cost)
+            both = [joint for limb in pair for joint in limb.joints]
+            if not same_place(contest.best.joints_m[both], self.targets.joints_m[both]):
+                contest.enter_all([parts.limbs_at(contest.best, pair, self.targets.joints_m)], self._cost)
+            for limb, other in (pair, pair[::-1]):
+                places_m = self._places(contest.best, limb, other, doubted)
+                contest.enter_all([parts.limbs_at(contest.best, (limb,), each) for each in places_m], self._cost)
+
+    def has_trunk_of(self, fit: Fit) -> bool:
+        """Whether the proposed trunk lies where this fit's does."""
+        return same_place(fit.joints_m[TRUNK], self.targets.joints_m[TRUNK])
 
     def _cost(self, fit: Fit) -> float:
         """Less for each joint that is near the forests' votes."""
@@ -91,24 +75,18 @@ class Proposals:
         near = np.nan_to_num(np.exp(-0.5 * squares / _VOTE_SPREAD_M**2)) * _trust(self.hypothesis.weights)
         return -_POINTS_PER_JOINT * float(near.max(axis=1).sum())
 
-    def _places(
-        self, contest: Contest, pair: tuple[Part, Part], doubted: np.ndarray
-    ) -> Iterator[tuple[tuple[Part, ...], np.ndarray]]:
-        """Limbs to move, and the joints (20, 3) to move them to: both at once, each alone, and each as the other."""
-        both = [joint for limb in pair for joint in limb.joints]
-        if not same_place(contest.best.joints_m[both], self.targets.joints_m[both]):
-            yield pair, self.targets.joints_m
-        for limb, other in (pair, pair[::-1]):
-            hinge_and_end = limb.joints[:2]
-            is_doubted = doubted[hinge_and_end].any()
-            tried = [contest.best.joints_m[hinge_and_end]]
-            for joints_m in (self.targets.joints_m, *(self._others_m if is_doubted else ())):
-                is_new = not any(same_place(joints_m[hinge_and_end], each, parts.SAME_LIMB_M) for each in tried)
-                if is_new and len(tried) <= _PLACES_FOR_A_DOUBTED_LIMB and not np.isnan(joints_m[limb.joints]).any():
-                    tried.append(joints_m[hinge_and_end])
-                    yield (limb,), joints_m
-            if is_doubted and not doubted[other.joints[:2]].any():
-                yield (limb,), parts.mirrored(contest.best.joints_m, limb, other)
+    def _places(self, fit: Fit, limb: Part, other: Part, doubted: np.ndarray) -> Iterator[np.ndarray]:
+        """Joints (20, 3) to move a limb to: the forests' best; if it is doubted, their others and the other's too."""
+        hinge_and_end = limb.joints[:2]
+        is_doubted = doubted[hinge_and_end].any()
+        tried = [fit.joints_m[hinge_and_end]]
+        for joints_m in (self.targets.joints_m, *(self._others_m if is_doubted else ())):
+            is_new = not any(same_place(joints_m[hinge_and_end], each, parts.SAME_LIMB_M) for each in tried)
+            if is_new and len(tried) <= _PLACES_FOR_A_DOUBTED_LIMB and not np.isnan(joints_m[limb.joints]).any():
+                tried.append(joints_m[hinge_and_end])
+                yield joints_m
+        if is_doubted and not doubted[other.joints[:2]].any():
+            yield parts.mirrored(fit.joints_m, limb, other)
 
 
 def _trust(votes: np.ndarray) -> np.ndarray:

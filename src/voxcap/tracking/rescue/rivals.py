@@ -68,10 +68,12 @@ class Rivals:
     def all(self) -> list[Estimate]:
         return [self.leader, *self.others]
 
-    def advance(self, observation: Observation, tight_m: float, neighbours: Sequence[np.ndarray]) -> None:
+    def advance(
+        self, observation: Observation, tight_m: float, neighbours: Sequence[np.ndarray], is_hurried: bool
+    ) -> None:
         """Fit every account to a new frame, keeping off the neighbours, who come as patch centres."""
         followers = [each.follower for each in self.all]
-        fits = fitted_alike(followers, [each.body for each in self.all], observation, tight_m, neighbours)
+        fits = fitted_alike(followers, [each.body for each in self.all], observation, tight_m, neighbours, is_hurried)
         for follower, fit in zip(followers, fits, strict=True):
             follower.accept(fit, observation.time_s)
 

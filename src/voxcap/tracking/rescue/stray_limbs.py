@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from voxcap.tracking.fit.fitted import Fit
+from voxcap.tracking.fit.fitted import STRAY, Fit
 from voxcap.tracking.fit.observation import FLATNESS
 
-_UNEXPLAINED = 0.7  # a misfit
 _ARM_RADIUS_M = 0.04
 _LENGTH_SLACK_M = 0.07
 _ON_ARM_M = 0.05
@@ -17,7 +16,7 @@ def arm_through_strays(fit: Fit, shoulder: int) -> np.ndarray | None:
     joints_m = fit.joints_m.copy()
     points = fit.evidence.points
     lengths_m = np.linalg.norm(np.diff(joints_m[shoulder : shoulder + 4], axis=0), axis=1)
-    strays = points[(fit.misfits > _UNEXPLAINED) & (points[:, FLATNESS] == 0)]
+    strays = points[(fit.misfits > STRAY) & (points[:, FLATNESS] == 0)]
     inside_m = strays[:, :3] - _ARM_RADIUS_M * strays[:, 3:6] - joints_m[shoulder]  # on an arm's axis, from its root
     inside_m = _thinned(inside_m[np.linalg.norm(inside_m, axis=1) < lengths_m.sum()], _MOST_POINTS)
     elbows_m = _thinned(inside_m[abs(np.linalg.norm(inside_m, axis=1) - lengths_m[0]) < _LENGTH_SLACK_M], _ENDS)

@@ -72,7 +72,7 @@ class BodyCalibration:
     Attributes:
         evidence_s: for how long two sensors have seen a body.
         changed_s: what `evidence_s` was at the last knock or jump.
-        body_m: (N, 3) points of the last body, at which errors are measured.
+        body_m: (N, 3) points at which errors are measured: the last body, moved to where bodies usually are.
         left_out_s: when each sensor that could not be reconciled was first left out.
         moved_s: when each sensor that has moved first did so.
         has_jumped: a large error was found, so the frames before that were tracked with it.
@@ -91,6 +91,7 @@ class BodyCalibration:
         self._frames: deque[_Frame] = deque(maxlen=_MOST_FRAMES)
         self._used_s = -np.inf
         self._samples = 0
+        self._usual_centre_m = np.zeros(3)
         self._is_moving_sensors = False
 
     @property
@@ -127,7 +128,9 @@ class BodyCalibration:
     def _use(self, frame: _Frame, person: Hashable, velocities_m_s: np.ndarray, elapsed_s: float) -> None:
         self._samples += 1
         surface = frame.bodies[person].astype(float)
-        self.body_m = surface[::8, :3]
+        centre_m = surface[:, :3].mean(axis=0)
+        self._usual_centre_m += (centre_m - self._usual_centre_m) / self._samples
+        self.body_m = surface[::8, :3] + self._usual_centre_m - centre_m
         speeds_m_s = np.linalg.norm(velocities_m_s, axis=1)
         moving = speeds_m_s > max(_MOVING_M_S, np.sort(speeds_m_s)[int((1 - _FASTEST_SHARE) * (len(surface) - 1))])
         paired = {}
