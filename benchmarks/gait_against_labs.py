@@ -1,21 +1,27 @@
 """Gait events, measures and angles against gait labs' own, from the same markers.
 
-usage: VOXCAP_DATA=DIR python benchmarks/gait_against_labs.py [--joints-only]
+usage: VOXCAP_DATA=DIR python benchmarks/gait_against_labs.py [--skin-only | --joints-only]
 
 It takes every C3D file in DIR/files/gait and DIR/files/patients. Angles are in the lab convention, from the markers and
-the lab's joint centres. With --joints-only the markers are dropped, as in a joint table.
+the lab's joint centres. With --skin-only those centres are dropped, so that Voxcap finds its own. With --joints-only
+the markers are dropped, as in a joint table.
 """
 
 import logging
+import re
 import sys
+import tempfile
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import c3d
 import numpy as np
 from outside_data import outside_data
 
 import voxcap
+from voxcap.motion.io import read_markers
+from voxcap.motion.writing import write_markers
 
 LAB_ANGLES = {
     "pelvis_tilt": ("PelvisAngles", 0),
@@ -27,6 +33,16 @@ LAB_ANGLES = {
     "ankle_dorsiflexion": ("AnkleAngles", 0),
     "foot_progression": ("FootProgressAngles", 2),
 }
+SKIN_MARKERS = r"(.*:)?([LR](ASI|PSI|THI|KNE|KNM|TIB|ANK|MED|HEE|TOE|SHO)|SACR|C7|CLAV)"
+
+
+def from_skin_markers(path):
+    markers = read_markers(path)
+    kept = [index for index, name in enumerate(markers.names) if re.fullmatch(SKIN_MARKERS, name)]
+    skin = replace(markers, names=[markers.names[index] for index in kept], positions_m=markers.positions_m[:, kept])
+    with tempfile.TemporaryDirectory() as scratch:
+        (motion,) = voxcap.read_motion(write_markers(Path(scratch, path.name), skin)[0])
+    return replace(motion, times_s=markers.times_s)
 
 
 def labs_answers(path):
@@ -49,10 +65,10 @@ def labs_answers(path):
     return points, foot_events, dict(zip(names, numbers("ANALYSIS:VALUES"), strict=True))
 
 
-def compare(path, joints_only):
+def compare(path, flags):
     points, events, measures = labs_answers(path)
-    (motion,) = voxcap.read_motion(path)
-    if joints_only:
+    motion = from_skin_markers(path) if "--skin-only" in flags else voxcap.read_motion(path)[0]
+    if "--joints-only" in flags:
         motion = replace(motion, landmarks=None)
     gait = voxcap.measure_gait(motion)
     degrees = voxcap.joint_angles(motion, convention="lab").degrees
@@ -86,6 +102,6 @@ if __name__ == "__main__":
     logging.getLogger("voxcap").setLevel(logging.ERROR)
     for folder in ("gait", "patients"):
         paths = sorted(outside_data(f"files/{folder}").glob("*.c3d"))
-        all_ms = np.concatenate([compare(path, "--joints-only" in sys.argv) for path in paths])
+        all_ms = np.concatenate([compare(path, sys.argv) for path in paths])
         within = f"{(all_ms <= 50).sum()} of {len(all_ms)} within 50 ms"
         print(f"\nAll in {folder}: {within}, median {np.median(all_ms):.0f} ms")
