@@ -49,12 +49,18 @@ def write_visits_report(
     )
     sheets += [
         f"<h2>{side.capitalize()} side: angles over the gait cycle</h2><p>{key} &nbsp; Means, shaded to &plusmn;1 SD. "
-        "Upright lines mark foot off. "
-        "A black bar shows where the last visit differs from the one before by more than the measuring noise.</p>"
+        f"Upright lines mark foot off. {_bar_key(walks[-2:], side)}</p>"
         f"{gait_charts.visit_curves(walks, side, controls)}{curve_footnote(walks, controls)}"
         for side in SIDES
     ]
     write_page(path, heading="Gait report: visits", title=", ".join(visits), details=details, sheets=sheets)
+
+
+def _bar_key(last_two: list[GaitMeasures], side: str) -> str:
+    strides = [{each: len(gait.cycles_deg[each]["knee_flexion"]) for each in SIDES} for gait in last_two]
+    if all(own[side] for own in strides) and any(max(own.values()) > 1 for own in strides):
+        return "A black bar shows where the last visit differs from the one before by more than the measuring noise."
+    return "There are too few strides to say where the last visit differs from the one before."
 
 
 def _marked(table: str) -> str:

@@ -81,6 +81,15 @@ def test_a_true_change_is_marked_and_a_repeat_is_not():
     assert not curve_changes(first, again, "left", "hip_flexion").any()
 
 
+def test_a_side_with_one_stride_is_judged_by_the_other_sides_spread():
+    longer, shorter = (measured(length_m, seed, steps=5) for seed, length_m in enumerate((0.6, 0.45)))
+    assert [len(side["stride_length_m"]) for side in (longer.left, longer.right)] == [2, 1]
+    changes = {(change.side, change.name): change for change in gait_changes(longer, shorter)}
+    assert changes["right", "hip_flexion_range_deg"].beyond_noise
+    assert curve_changes(longer, shorter, "right", "hip_flexion").any()
+    assert not changes["right", "stride_time_s"].beyond_noise
+
+
 def test_noise_alone_is_marked_about_one_time_in_twenty():
     rng, gait = np.random.default_rng(0), measured()
 

@@ -1,5 +1,6 @@
 """What changed from one visit to the next, and whether the measuring noise could have done it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from voxcap.motion.angles.reliability import angle_noise_deg, measure_noise
 
 _CONFIDENCE = 0.975  # one tail of 95%
 _NORMAL_QUANTILE = 1.96
+_OPPOSITE = {"left": "right", "right": "left"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +50,7 @@ def gait_changes(before: GaitMeasures, after: GaitMeasures) -> list[GaitChange]:
     changes = []
     for name in ("speed_m_s", "cadence_per_min"):
         noise = measure_noise(name)
-        limit = _limit(_paces(before, name), _paces(after, name), noise, noise)
+        limit = _limit([_paces(before, name), _paces(after, name)], [noise, noise])
         changes.append(
             GaitChange(name=name, side=None, before=getattr(before, name), after=getattr(after, name), limit=limit)
         )
@@ -56,7 +58,8 @@ def gait_changes(before: GaitMeasures, after: GaitMeasures) -> list[GaitChange]:
         for name in (*MEASURES, *KEY_ANGLES):
             earlier = side_values(before, side, name)
             later = side_values(after, side, name)
-            limit = _limit(earlier, later, _noise(before, name), _noise(after, name))
+            opposite = [side_values(gait, _OPPOSITE[side], name) for gait in (before, after)]
+            limit = _limit([earlier, later], [_noise(before, name), _noise(after, name)], opposite)
             changes.append(GaitChange(name=name, side=side, before=_mean(earlier), after=_mean(later), limit=limit))
     return changes
 
@@ -67,21 +70,25 @@ def curve_changes(before: GaitMeasures, after: GaitMeasures, side: str, angle: s
     beyond = np.zeros(len(CYCLE_PERCENT), bool)
     for percent in CYCLE_PERCENT:
         earlier, later = (_known(gait.cycles_deg[side][angle][:, percent]) for gait in (before, after))
-        beyond[percent] = abs(_mean(later) - _mean(earlier)) > _limit(earlier, later, *noises_deg)
+        opposite = [_known(gait.cycles_deg[_OPPOSITE[side]][angle][:, percent]) for gait in (before, after)]
+        beyond[percent] = abs(_mean(later) - _mean(earlier)) > _limit([earlier, later], noises_deg, opposite)
     return beyond
 
 
-def _limit(earlier: np.ndarray, later: np.ndarray, earlier_noise: float, later_noise: float) -> float:
+def _limit(visits: Sequence[np.ndarray], noises: Sequence[float], opposite: Sequence[np.ndarray] = ()) -> float:
     """The smallest detectable change of a mean: from each visit's set-up, and from one stride to the next.
 
-    More strides shrink the second part only.
+    More strides shrink the second part only. A side with a single stride in each of the two `visits` is taken to vary
+    as the `opposite` side does.
     """
-    freedom = len(earlier) + len(later) - 2
-    if not len(earlier) or not len(later) or freedom < 1:
+    earlier, later = visits
+    varied = [values for values in visits if len(values) > 1] or [values for values in opposite if len(values) > 1]
+    if not len(earlier) or not len(later) or not varied:
         return np.nan
-    stride_variance = (len(earlier) * earlier.var() + len(later) * later.var()) / freedom
+    freedom = sum(len(values) - 1 for values in varied)
+    stride_variance = sum(len(values) * values.var() for values in varied) / freedom
     from_strides = stdtrit(freedom, _CONFIDENCE) * np.sqrt(stride_variance * (1 / len(earlier) + 1 / len(later)))
-    return float(np.hypot(from_strides, _NORMAL_QUANTILE * np.hypot(earlier_noise, later_noise)))
+    return float(np.hypot(from_strides, _NORMAL_QUANTILE * np.hypot(*noises)))
 
 
 def _noise(gait: GaitMeasures, name: str) -> float:
