@@ -33,7 +33,8 @@ def test_the_table_has_a_row_for_each_frame_and_person(tmp_path, voxcap):
     assert [row["person"] for row in rows] == ["0", "3", "0", "3"]
     assert float(rows[3]["left_knee_flexion"]) == pytest.approx(80, abs=0.05)
     assert rows[3]["head_rotation"] == ""
-    assert ["left_knee_flexion", "0.0", "80.0", "80.0", "100%"] in [line.split() for line in out.splitlines()]
+    printed = [line.split() for line in out.replace("*", "").splitlines()]
+    assert ["left_knee_flexion", "0.0", "80.0", "80.0", "100%"] in printed
     assert voxcap("angles", tmp_path / "a.csv")[1] == (tmp_path / "angles.csv").read_text()
 
 
