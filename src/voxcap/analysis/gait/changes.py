@@ -88,7 +88,7 @@ def _limit(visits: Sequence[np.ndarray], noises: Sequence[float], opposite: Sequ
     freedom = sum(len(values) - 1 for values in varied)
     stride_variance = sum(len(values) * values.var() for values in varied) / freedom
     from_strides = stdtrit(freedom, _CONFIDENCE) * np.sqrt(stride_variance * (1 / len(earlier) + 1 / len(later)))
-    return float(np.hypot(from_strides, _NORMAL_QUANTILE * np.hypot(*noises)))
+    return float(np.hypot(from_strides, _NORMAL_QUANTILE * np.linalg.norm(noises)))
 
 
 def _noise(gait: GaitMeasures, name: str) -> float:
