@@ -12,6 +12,7 @@ from voxcap.files import replacing
 
 _MOST_POINTS = 4000
 _MARGIN_M = 0.25
+_LABEL_M = 0.7  # room for a label beside a sensor
 
 
 def write_calibration_picture(path: Path, calibration: Calibration) -> None:
@@ -26,7 +27,7 @@ def write_calibration_picture(path: Path, calibration: Calibration) -> None:
             above.arrow(x, y, dx, dy, color=colour, head_width=0.06)
             label = f"{sensor.name}\n{z:.2f} m up"
             above.annotate(label, (x, y), (0, 7 if y > 0 else -25), textcoords="offset points", ha="center")
-        above.margins(0.25)
+            above.update_datalim([(x - _LABEL_M, y - _LABEL_M), (x + _LABEL_M, y + _LABEL_M)])
         above.set(title="From above", xlabel="x (m)", ylabel="y (m)")
         for axes, title, across in ((front, "Looking along Y", "x (m)"), (side, "Looking along -X", "y (m)")):
             axes.axhline(0, color="0.5", linewidth=1)
