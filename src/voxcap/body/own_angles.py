@@ -10,7 +10,7 @@ _X, _Y, _Z = range(3)
 # A left bone, an axis, and the spread in degrees of both legs' mean. Wider ones trade bias for noise.
 _LEG_CONSTANTS = (
     (arm.THIGH, _Z, 25),  # femoral torsion
-    (arm.SHIN, _Y, 7),  # knee varus or valgus
+    (arm.SHIN, _Y, 6),  # knee varus or valgus
     (arm.SHIN, _Z, 5),  # tibial torsion: narrow, since trousers hide it and the foot would take the blame
     (arm.FOOT, _Y, 7),  # a foot that is set on its inner or outer edge
     (arm.FOOT, _Z, 20),  # a foot that is turned in or out on its shank

@@ -20,7 +20,7 @@ _BUILD_SPREAD = 1.2  # times the spread among the example bodies
 _LENGTH_SPREAD_M = 0.012
 _ASYMMETRY_SPREAD_M = 0.01  # so that a leg that is 3 cm short shows, given clear frames
 # A bone, an axis, and how far its pivot may lie from the usual place under the skin. Movement shows where it is.
-_CENTRE_SPREADS_M = ((arm.SHIN, 0, 0.008), (arm.SHIN, 1, 0.008), (arm.THIGH, 1, 0.01), (arm.THIGH, 2, 0.01))
+_CENTRE_SPREADS_M = ((arm.SHIN, 0, 0.008), (arm.SHIN, 1, 0.005), (arm.THIGH, 1, 0.01), (arm.THIGH, 2, 0.01))
 _CLOTH_PATCHES = 40
 _CLOTH_REACH_M = 0.075
 CLOTHES = slice(-SHOE_VALUES - _CLOTH_PATCHES - 1, None)  # the values that move no bone

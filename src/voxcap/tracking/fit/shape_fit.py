@@ -19,14 +19,14 @@ from voxcap.tracking.fit.terms.free_space import FreeSpaceTerm
 from voxcap.tracking.fit.terms.points import POINT_SPREAD_M, UNKNOWN_HAIR_TRUST, PointTerm
 from voxcap.tracking.fit.terms.pose_prior import PosePrior
 
-# Frames share the same clothes and calibration, so however many there are, they count as little more than one.
+# Frames share the same clothes and calibration, so however many there are, they count as about one.
 _FIRST_WEIGHT = 0.4
 _WEIGHT_PER_FRAME = 0.04
-_MOST_WEIGHT = 1.3
+_MOST_WEIGHT = 0.9
 _RAMP_FRAMES = 20
 _REACH_M = 0.04
 _LEAST_QUALITY = 0.1  # a poorer view does not displace what better ones showed
-_USUAL_POSE_WEIGHT = 3.0  # a shape that needs an unusual pose in every frame is the wrong shape
+_USUAL_POSE_WEIGHT = 1.5  # a shape that needs an unusual pose in every frame is the wrong shape
 _FRAMES_FOR_CONSTANTS = 8  # before that, a limb that is fitted wrongly would pass for a deformed one
 _CONSTANT_STEPS = np.pad(CONSTANT_MODES.reshape(len(CONSTANT_MODES), -1), [(0, 0), (0, 3)])  # (K, 69)
 _CONSTANT_PULLS = _CONSTANT_STEPS @ USUAL_PRECISION
