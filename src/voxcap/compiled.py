@@ -1,6 +1,7 @@
 """The one way hot loops are compiled and spread over cores."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +18,7 @@ from numba.core.extending import _Intrinsic
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
+from voxcap.background import background_threads, give_way, is_in_background
 from voxcap.kernel_cache import KernelCache, digest, source_digest
 
 Item = TypeVar("Item")
@@ -31,8 +33,8 @@ _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath":
 class Kernel(CPUDispatcher):
     """A compiled function. Other kernels call a twin of it that Python cannot call, which compiles much sooner."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, targetoptions=dict(_OPTIONS))
+    def __init__(self, function: Callable[..., Any], frees_gil: bool) -> None:
+        super().__init__(function, targetoptions=_OPTIONS | {"nogil": frees_gil})
         self._cache = KernelCache(function, self.version)
 
     def __reduce__(self) -> Any:
@@ -89,10 +91,24 @@ KERNELS: list[Kernel] = []  # of the modules that have been imported
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile with Numba, cached between runs and free of the GIL, so that plain threads run it in parallel."""
+    return _registered(function, frees_gil=True)
+
+
+def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for one that takes microseconds. It keeps the GIL, since getting that back takes longer."""
+    return _registered(function, frees_gil=False)
+
+
+def _registered(function: Callable[..., Any], frees_gil: bool) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    KERNELS.append(Kernel(function))
+    KERNELS.append(Kernel(function, frees_gil))
     return KERNELS[-1]
+
+
+def brief_zeros(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+    """As `np.zeros`, which hands the GIL over for anything beyond a kilobyte. This is for the fit's inner loop."""
+    return np.ndarray(shape, dtype, bytearray(math.prod(shape) * np.dtype(dtype).itemsize))
 
 
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
@@ -118,17 +134,19 @@ def thread_count() -> int:
 
 
 @cache
-def _pool(process_id: int) -> ThreadPoolExecutor:
+def _pool(process_id: int, for_background: bool) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
-    return ThreadPoolExecutor(max(1, thread_count() - 1), thread_name_prefix="voxcap")
+    count = max(1, thread_count() - 1)
+    return background_threads(count, "voxcap-background") if for_background else ThreadPoolExecutor(count, "voxcap")
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map in order. The caller takes back whatever no worker has started, so a busy core never stalls it."""
+    give_way()
     work = list(items)
     if len(work) < 2 or thread_count() == 1:
         return [function(item) for item in work]
-    futures = [_pool(os.getpid()).submit(function, item) for item in work[1:]]
+    futures = [_pool(os.getpid(), is_in_background()).submit(function, item) for item in work[1:]]
     done = {0: function(work[0])}
     for index in range(len(work) - 1, 0, -1):
         if futures[index - 1].cancel():

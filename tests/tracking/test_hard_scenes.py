@@ -122,7 +122,7 @@ def test_a_search_of_a_first_glimpse_gives_way_to_a_better_view(monkeypatch):
     glimpse = replace(whole, depth=empty.depth | {name: whole.depth[name]})
     for step, frames in enumerate([glimpse, glimpse, whole]):
         tracker.update(replace(frames, time_s=step / 30, image_times_s={}))
-        first = first or tracker._loop.people._detector._search
+        first = first or tracker._loop.people._detector._searches[0]
         assert first.is_outdated == (frames is whole)
     may_go_on.set()
 

@@ -58,7 +58,7 @@ def test_a_head_that_is_stuck_at_a_wrong_turn_is_freed():
 @pytest.mark.parametrize(("lowered_rad", "collides"), [(1.2, False), (2.0, True)])
 def test_an_arm_collides_only_when_it_is_in_the_trunk_as_a_plain_search_finds(lowered_rad, collides):
     vertices = BODY.posed(with_angles(arm.UPPER_ARM, (0, lowered_rad, 0))).vertices
-    ways_m = self_collision.with_collisions_m(np.zeros((len(topology().centres), 3)), vertices)
+    ways_m = self_collision.with_collisions_m(np.zeros((len(topology().centres), 3)), vertices[topology().centres])
     centres = vertices[topology().centres].astype(float)
     arms, trunk = self_collision._patches()
     axis_m = centres[arms, :3] - 0.03 * centres[arms, 3:]

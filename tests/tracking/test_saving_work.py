@@ -83,7 +83,7 @@ def test_someone_who_is_coming_into_view_is_searched_once_they_have_come():
 
 
 def test_wheels_that_join_and_part_are_searched_less_and_less_often_and_seldom_thoroughly():
-    found = searches([groups_of(450), groups_of(200, 200)] * 45)
+    found = searches([groups_of(450), groups_of(200, 200)] * 45, people_m=[np.zeros(3)])
     assert sum(map(len, found[:45])) <= 8
     assert 1 <= sum(map(bool, found[45:])) <= 2
     assert 1 <= sum(map(any, found)) <= 3
@@ -113,7 +113,7 @@ def test_a_challenger_that_leads_nowhere_is_dropped_early_and_a_good_one_wins(mo
 def test_time_that_a_frame_overran_is_paid_back_and_dropped_frames_earn_none():
     pace = Pace()
     behind = []
-    for frame, spent_ms in [(0, 900), (1, 10), (2, 45), (5, 10), (6, 10), (7, 10)]:
+    for frame, spent_ms in [(0, 900), (1, 10), (2, 55), (5, 10), (6, 10), (7, 10)]:
         pace.note(frame / 30, spent_ms / 1000)
         behind.append(pace.is_behind)
     assert behind == [False, False, True, True, True, False]
@@ -126,7 +126,7 @@ def test_a_tracker_that_is_behind_takes_fewer_steps_and_still_follows(monkeypatc
     for is_behind in (False, True):
         tracker = Tracker(simulated(**WALK).rig, background=simulated(**WALK).background)
         tracker.update(shots(**WALK)[0][0])
-        tracker._loop.people._pace = SimpleNamespace(is_behind=is_behind, note=lambda *_: None)
+        tracker._loop._pace = SimpleNamespace(is_behind=is_behind, is_busy=is_behind, note=lambda *_: None)
         counts.clear()
         for frames, (true,) in shots(**WALK)[1:16]:
             assert errors_m(*tracker.update(frames), true).mean() < 0.04

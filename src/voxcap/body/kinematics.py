@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body import armature as arm
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, brief_zeros, kernel
 from voxcap.simd import LANES, load, splat, store, vector_of, where_less
 
 BONE_COUNT = len(arm.BONES)
@@ -90,7 +90,7 @@ def _rotation(v: np.ndarray, out: np.ndarray) -> float:
     return angle
 
 
-@kernel
+@brief_kernel
 def turned(rotation_vector: np.ndarray, rotation: np.ndarray) -> np.ndarray:
     turn, out = np.empty((3, 3)), np.empty((3, 3))
     _rotation(rotation_vector, turn)
@@ -98,7 +98,7 @@ def turned(rotation_vector: np.ndarray, rotation: np.ndarray) -> np.ndarray:
     return out
 
 
-@kernel
+@brief_kernel
 def turn_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """The rotation vector, in the world, that turns `start` into `end`. Half a turn has no direction, and gives 0."""
     vector, trace = np.zeros(3), 0.0
@@ -114,7 +114,7 @@ def turn_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return vector
 
 
-@kernel
+@brief_kernel
 def _forward(
     pelvis_m: np.ndarray,
     world_from_pelvis: np.ndarray,
@@ -175,7 +175,7 @@ def skin(
     landmarks_m: np.ndarray,
 ) -> np.ndarray:
     """Linear blend skinning of (V, 6) float32 positions and normals, each with its `bones` and `weights` (V, 4)."""
-    columns = np.zeros((BONE_COUNT, 4, LANES), np.float32)
+    columns = brief_zeros((BONE_COUNT, 4, LANES), np.float32)
     posed = np.empty((len(rest) + 1, 6), np.float32)  # the spare row takes the last vertex's unused lanes
     _skin(rest, bones, weights, rest_landmarks_m, world_from_rest, landmarks_m, columns, posed)
     return posed[:-1]

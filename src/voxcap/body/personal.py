@@ -11,7 +11,7 @@ from voxcap.body.own_angles import CONSTANT_MODES, own_usual_rad
 from voxcap.body.shape import SKIN, Figure, shape_space, standard_body
 from voxcap.body.shoes import SHOE_VALUES, shoe_modes
 from voxcap.body.topology import topology, vertex_normals
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, kernel
 from voxcap.lazy import lazy
 
 # Spreads of the prior, in metres unless they are factors.
@@ -58,11 +58,17 @@ class ShapeModel(NamedTuple):
 
 
 class PosedBody(NamedTuple):
-    """A body in one pose. `vertices` (V, 6) float32 holds positions in metres, and normals."""
+    """A body in one pose.
+
+    Attributes:
+        vertices: (V, 6) float32 positions in metres, and normals.
+        centres: (P, 6) those of them that are the centres of patches.
+    """
 
     pose: Pose
     bones: Bones
     vertices: np.ndarray
+    centres: np.ndarray
     body: "PersonalBody"
 
 
@@ -117,7 +123,9 @@ class PersonalBody:
         bones, mesh = self.bones(pose), topology()
         rest_m = self.figure.landmarks_m
         vertices = skin(self._rest, mesh.bones, mesh.weights, rest_m, bones.world_from_rest, bones.landmarks_m)
-        return PosedBody(pose, bones, vertices, self)
+        centres = np.empty((len(mesh.centres), 6), np.float32)
+        _copy_rows(vertices, mesh.centres, centres)
+        return PosedBody(pose, bones, vertices, centres, self)
 
 
 _standard = cache(standard_body)
@@ -186,6 +194,13 @@ def _longer(body: Figure, bone: int) -> np.ndarray:
     along = ((body.vertices_m - body.landmarks_m[bone]) @ span_m / (span_m @ span_m)).clip(0, 1)
     shares = np.concatenate([body.weights @ beyond + body.weights[:, bone] * along, beyond[arm.LANDMARK_BONES]])
     return shares[:, None] * span_m / np.linalg.norm(span_m)
+
+
+@brief_kernel
+def _copy_rows(source: np.ndarray, rows: np.ndarray, copy: np.ndarray) -> None:
+    for i in range(len(rows)):
+        for column in range(6):
+            copy[i, column] = source[rows[i], column]
 
 
 @kernel

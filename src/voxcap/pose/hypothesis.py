@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voxcap.background import give_way
 from voxcap.motion.joints import JOINTS, PELVIS
 from voxcap.pose.body_frame import trunk_rotation
 from voxcap.pose.context import LIMB_ROOTS, Roots
@@ -65,6 +66,7 @@ class PoseHypothesis(NamedTuple):
 
 def rough_joints(query: ForestQuery, rotation: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
     """The rough forest's joints (20, 3), and the weight of votes for each."""
+    give_way()
     labels = query.labels(rotation * size, None, ROUGH_VOXELS)
     modes_m, weights = vote_modes(labels.votes, labels.starts, 1)
     return modes_m.reshape(-1, 3), weights[:, 0]
@@ -84,6 +86,7 @@ def hypothesis_at(
     query: ForestQuery, rotation: np.ndarray, size: float, voxel_count: int = SAMPLED_VOXELS
 ) -> PoseHypothesis:
     """What the forests make of the body, starting from this guess at `world_from_trunk`."""
+    give_way()
     rotation, roots, rough_weights = settle(query, rotation, size)
     labels = query.labels(rotation * size, roots, voxel_count)
     modes_m, weights = vote_modes(labels.votes, labels.starts, MODES)

@@ -17,6 +17,10 @@ class BackOff:
         self._next_s: float = time_s + self._wait_s
         self._wait_s: float = min(2 * self._wait_s, self._longest_s)
 
+    def postpone(self, time_s: float) -> None:
+        """Wait for the shortest time from now, if that is later."""
+        self._next_s = max(self._next_s, time_s + self._shortest_s)
+
     def reset(self) -> None:
         self._wait_s = self._shortest_s
         self._next_s = -float("inf")

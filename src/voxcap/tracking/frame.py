@@ -37,6 +37,7 @@ class Frame:
         number: counted from 0.
         floor_m: the height of the floor, if the sensors show it.
         earlier: the depth of a moment before, which shows what has moved; None at first.
+        is_hurried, is_busy: live tracking is behind the clock; and it is or has lately been.
     """
 
     number: int
@@ -46,10 +47,12 @@ class Frame:
     model: Model
     segmenter: Segmenter
     earlier: DepthGrids | None = None
+    is_hurried: bool = False
+    is_busy: bool = False
 
     @cached_property
     def observation(self) -> Observation:
-        return observe(self.views, self.time_s, self.floor_m)
+        return observe(self.views, self.time_s, self.floor_m, self.is_hurried)
 
     def segments(self, people_m: Sequence[np.ndarray], remember: bool = False) -> Segments:
         """The foreground shared out among people with these joints (20, 3). `remember` is as in `Segmenter.split`."""

@@ -149,7 +149,7 @@ class FrameStream:
     def check_sensors(self, people_m: Sequence[np.ndarray], bodies: Bodies) -> None:
         """Call with the joints (20, 3) of each person in the last frame, and their fitted bodies if there are any."""
         if not self._has_hindsight:
-            self._watch.learn(people_m, bodies)
+            self._watch.learn(people_m, bodies, is_busy=self.last is not None and self.last.is_busy)
         if self._watch.has_estimate:
             self._peopled = None
         elif self.last is not None and (len(people_m) or self._peopled is None or not len(self._peopled[1])):

@@ -1,5 +1,6 @@
 """The one frame loop, behind both `Tracker` and `track_take`."""
 
+import time
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from voxcap.errors import VoxcapError
 from voxcap.tracking.detect.verdict import Verdict
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.frame_stream import FrameStream
+from voxcap.tracking.pace import Pace
 from voxcap.tracking.rig.body_calibration import Bodies
 
 
@@ -33,9 +35,14 @@ AnyPeople = TypeVar("AnyPeople", bound=People, covariant=True)
 
 
 class FrameLoop(Generic[AnyPeople]):
-    """Passes each frame of a `stream` to the `people`, and what they show of the sensors back."""
+    """Passes each frame of a `stream` to the `people`, and what they show of the sensors back.
 
-    def __init__(self, stream: FrameStream, people: AnyPeople) -> None:
+    Args:
+        pace: for live sensors. Whenever it says that tracking is behind, less is done for each person.
+    """
+
+    def __init__(self, stream: FrameStream, people: AnyPeople, pace: Pace | None = None) -> None:
+        self._pace = pace
         self.stream = stream
         self.people = people
         self._is_closed = False
@@ -44,10 +51,16 @@ class FrameLoop(Generic[AnyPeople]):
         """Bring the people up to the next frame, and return it; None if no sensor has any depth."""
         if self._is_closed:
             raise VoxcapError("This tracker has been closed. Make a new one.")
+        started_s = time.perf_counter()
         frame = self.stream.next(frames)
         if frame is not None:
+            if self._pace:
+                frame.is_hurried = self._pace.is_behind
+                frame.is_busy = self._pace.is_busy
             self.people.update(frame)
             self.stream.check_sensors(self.people.joints_m, self.people.bodies)
+        if self._pace:
+            self._pace.note(frames.time_s, time.perf_counter() - started_s)
         return frame
 
     def why_nobody(self) -> str:

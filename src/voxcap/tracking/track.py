@@ -11,7 +11,6 @@ from voxcap.tracking.back_off import BackOff
 from voxcap.tracking.confidence import joint_confidence
 from voxcap.tracking.detect import verdict
 from voxcap.tracking.detect.verdict import CONFIRMED, REFUTED, Features, Verdict
-from voxcap.tracking.fit.evidence import patch_centres
 from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.follower import Follower
 from voxcap.tracking.fit.observation import Observation
@@ -30,9 +29,13 @@ _TENTATIVE_S = 1.0  # how long something is followed in the hope that it proves 
 _NEARBY_M = 0.5  # a lost person is expected this near, and further by `_WALKING_M_S`
 _WALKING_M_S = 1.5
 _VERDICT_MEMORY_S = 0.5
+_SETTLED_VERDICT_S = 0.15  # how long a clear verdict stands
 _SURE = 0.9  # a mean confidence below which someone is searched for afresh
+_SURE_WHEN_BUSY = 0.7
 _COLLAPSE = 0.3  # and a fall of it in one frame after which that is done at once
-_SEARCH_WAITS_S = (0.5, 5.0)
+_CLEAR_START = 9.0  # log odds. A first fit that is less convincing is often a wrong one.
+_FIRST_SEARCH_S = (0.3, 0.8)  # how soon a start is searched for afresh, if it was not clear and if it was
+_LONGEST_SEARCH_WAIT_S = 5.0
 
 
 def is_within_reach(distance_m: float, elapsed_s: float) -> bool:
@@ -71,13 +74,14 @@ class Track:
         self.checked_s = self.born_s
         self._checks = Checks(self.born_s)
         self._learning = LearningSchedule(self.born_s)
-        self._searches = BackOff(*_SEARCH_WAITS_S)
-        self._searches.wait(self.born_s)
         self._frames = 1
         self._was_sure = False
         self.verdict: Verdict
         self._judge()
         self._measure(overturns_s=self.born_s)
+        is_clear = self.verdict.log_odds > _CLEAR_START
+        self._searches = BackOff(_FIRST_SEARCH_S[is_clear], _LONGEST_SEARCH_WAIT_S)
+        self._searches.wait(self.born_s)
 
     @property
     def leader(self) -> Estimate:
@@ -90,7 +94,7 @@ class Track:
     @property
     def centres(self) -> np.ndarray:
         """The patch centres of the last fit."""
-        return patch_centres(self.leader.fit.posed)
+        return self.leader.fit.posed.centres
 
     @property
     def dispute(self) -> np.ndarray:
@@ -101,6 +105,11 @@ class Track:
         return self.state in (State.TENTATIVE, State.CONFIRMED)
 
     @property
+    def is_easy(self) -> bool:
+        """Whether the last fit was sure, and nothing spoke against it."""
+        return bool(self.last.confidence.mean() > _SURE) and not self.leader.fit.is_contradicted
+
+    @property
     def is_due_to_learn(self) -> bool:
         return self._learning.is_due(self.leader)
 
@@ -109,11 +118,11 @@ class Track:
         return self._learning.learned_s
 
     def predicted_centres(self, time_s: float) -> np.ndarray:
-        return patch_centres(self.body.posed(self.leader.follower.predicted(time_s)))
+        return self.body.posed(self.leader.follower.predicted(time_s)).centres
 
-    def fit(self, observation: Observation, neighbours: Sequence[np.ndarray], is_hurried: bool = False) -> None:
+    def fit(self, observation: Observation, neighbours: Sequence[np.ndarray], is_rough: bool = False) -> None:
         """Carry the pose on into a new frame, keeping off the neighbours, who come as patch centres."""
-        self._rivals.advance(observation, self.tight_m, neighbours, is_hurried)
+        self._rivals.advance(observation, self.tight_m, neighbours, is_rough)
 
     def review(self, frame: Frame, neighbours_m: Sequence[np.ndarray], may_check: bool) -> bool:
         """After `fit`: weigh the rivals, and change state. Returns whether a slow check was made.
@@ -134,20 +143,15 @@ class Track:
         if self.leader.follower.support.is_lost:
             self.lose()
             return is_checked
-        self._frames += 1
-        rate = max(1 / self._frames, -np.expm1((self.last.time_s - frame.time_s) / _VERDICT_MEMORY_S))
-        for name, value in verdict.fit_features(self.leader.follower, frame.earlier).items():
-            self.features[name] += rate * (value - self.features[name])
-        self.features["is_first_frame"] = 0.0
-        for name, value in features.items():  # checks are few, so each counts for as much as all before it
-            self.features[name] = (self.features[name] + value) / 2
-        self._judge()
+        is_settled = self.verdict.log_odds > _CLEAR_START and frame.time_s - self._judged_s < _SETTLED_VERDICT_S
+        if features or not is_settled:
+            self._renew_verdict(frame, features)
         before = self.last.confidence.mean()
         self._measure(overturns_s)
         self._was_sure |= self._checks.forests_agree and self.last.confidence.mean() > _SURE
         if self.last.confidence.mean() < before - _COLLAPSE:
             self._searches.reset()
-            self._checks.forests_agree = self._was_sure = False
+            self._checks.forests_agree = False
         return is_checked
 
     def learn(self) -> None:
@@ -157,8 +161,9 @@ class Track:
 
     def catch_up(self, observation: Observation, neighbours: Sequence[np.ndarray]) -> None:
         """Follow a new track through a frame that went by while it was being found."""
-        self.fit(observation, neighbours)
+        self.fit(observation, neighbours, is_rough=True)
         self._measure(overturns_s=observation.time_s)
+        self._searches.postpone(observation.time_s)
         if self.leader.follower.support.is_lost:
             self.state = State.ENDED
 
@@ -171,9 +176,9 @@ class Track:
         if self.state is State.COASTING and time_s - self.last.time_s > _COASTING_S:
             self.state = State.ENDED
 
-    def wants_search(self, time_s: float) -> bool:
-        """Whether it is in enough doubt to be searched for afresh now."""
-        if not self._searches.is_due(time_s):
+    def wants_search(self, time_s: float, is_busy: bool) -> bool:
+        """Whether it is in enough doubt to be searched for afresh now. When tracking is busy that takes more."""
+        if not self._searches.is_due(time_s) or (is_busy and self.last.confidence.mean() > _SURE_WHEN_BUSY):
             return False
         if self.state is not State.CONFIRMED:
             return True
@@ -223,7 +228,18 @@ class Track:
     def _with_own_body(self, fit: Fit) -> Fit:
         return fit_pose(self.body, fit.posed.pose, fit.evidence, FROM_AFAR[1:])
 
+    def _renew_verdict(self, frame: Frame, of_forests: Features) -> None:
+        self._frames += 1
+        rate = max(1 / self._frames, -np.expm1((self._judged_s - frame.time_s) / _VERDICT_MEMORY_S))
+        for name, value in verdict.fit_features(self.leader.follower, frame.earlier).items():
+            self.features[name] += rate * (value - self.features[name])
+        self.features["is_first_frame"] = 0.0
+        for name, value in of_forests.items():  # checks are few, so each counts for as much as all before it
+            self.features[name] = (self.features[name] + value) / 2
+        self._judge()
+
     def _judge(self) -> None:
+        self._judged_s: float = self.leader.follower.time_s
         self.verdict = verdict.judge(self.features)
         age_s = self.leader.follower.time_s - self.born_s
         if self.verdict.log_odds > CONFIRMED:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from voxcap.background import urgent_work
 from voxcap.body.subject import Subject, check_distinct
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
@@ -25,6 +26,7 @@ from voxcap.tracking.loop import FrameLoop
 from voxcap.tracking.numbering import Numbering
 from voxcap.tracking.offline.passes import OnProgress, TakeTracking
 from voxcap.tracking.output import LiveOutput
+from voxcap.tracking.pace import Pace
 from voxcap.tracking.raw import RawPeople
 from voxcap.tracking.rescue.proposals import hypothesis_for
 from voxcap.tracking.smoothing import USUAL_SMOOTHING, check_smoothing
@@ -53,7 +55,8 @@ class Tracker:
         model: from `load_model`, or its file; the shipped one by default.
         raw: use the forests and mean shift alone, frame by frame, with no body fit or smoothing.
         search_in_background: look for newcomers on another thread, so that no frame waits for that. They then appear
-            a few frames late, and the output depends on timing. This is for live sensors.
+            a few frames late. It also does less for each person whenever it falls behind the clock, so the output
+            depends on timing. This is for live sensors.
         subjects: from `read_subject`. Whoever has such a body is given its bones and its name, within a second.
         correct_rig: correct the sensors' poses and clocks from the people, and leave out frozen sensors and
             reflections. If a sensor's images come late, skeletons are then of an earlier `time_s` than the frames.
@@ -77,7 +80,8 @@ class Tracker:
         _check_subjects(subjects, raw)
         stream = FrameStream(rig, background, _loaded(model), corrects=correct_rig, in_background=search_in_background)
         people = RawPeople() if raw else Tracks(search_in_background)
-        self._loop: FrameLoop[RawPeople | Tracks] = FrameLoop(stream, people)
+        pace = Pace() if search_in_background else None
+        self._loop: FrameLoop[RawPeople | Tracks] = FrameLoop(stream, people, pace)
         self._numbering = Numbering(subjects)
         self._smoothing = smoothing
         self._outputs: dict[Track, LiveOutput] = {}
@@ -89,11 +93,12 @@ class Tracker:
         Args:
             frames: no earlier than the last, with a (height, width) uint16 image for any of the rig's sensors.
         """
-        frame = self._loop.step(frames)
-        people = self._loop.people
-        if frame is None:
-            return []
-        return _raw_skeletons(people, frame) if isinstance(people, RawPeople) else self._smoothed(people, frame)
+        with urgent_work():
+            frame = self._loop.step(frames)
+            people = self._loop.people
+            if frame is None:
+                return []
+            return _raw_skeletons(people, frame) if isinstance(people, RawPeople) else self._smoothed(people, frame)
 
     def labelled_voxels(self, dense: bool = False) -> list[LabelledVoxels]:
         """The last frame's people as voxels with body parts: a sample, or with `dense` all, which is far slower."""
@@ -172,7 +177,7 @@ def track_take(
     on_progress = on_progress or no_progress
     stream = stream_for(take, model, correct_rig)
     if not raw:
-        with closing(TakeTracking(take, FrameLoop(stream, Tracks(in_background=False)), on_progress)) as tracking:
+        with closing(TakeTracking(take, FrameLoop(stream, Tracks(is_rough=True)), on_progress)) as tracking:
             yield from tracking.skeletons(subjects, smoothing)
         return
     loop = FrameLoop(stream, RawPeople())

@@ -1,25 +1,23 @@
 """All the tracks in a room: following them, keeping them apart, and taking in what the detector finds."""
 
-import time
 from collections import deque
 from collections.abc import Hashable
 
 import numpy as np
 
-from voxcap.compiled import in_parallel
+from voxcap.compiled import in_parallel, thread_count
 from voxcap.tracking.detect.detector import Detector
 from voxcap.tracking.detect.verdict import Verdict
 from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.overlap import is_one_trunk, overlap
-from voxcap.tracking.pace import Pace
 from voxcap.tracking.track import State, Track
 
 MAX_PEOPLE = 16
 _MOVEMENT_S = 0.4  # movement is judged against the depth of about this long before
 # When tracking is behind the clock, the whole room has one check, and one body is learned from, this often.
 _HURRIED_CHECKS_S = 0.5
-_HURRIED_LEARNING_S = 0.08
+_HURRIED_LEARNING_S = 0.12
 _SAME_BODY = -1.0  # the least `Track.likeness` at which a coasting track is resumed
 
 
@@ -27,14 +25,15 @@ class Tracks:
     """Every track that has not ended, in `live`, oldest first.
 
     Args:
-        in_background: as for `Detector`. It also does less for each person whenever it falls behind the clock.
+        in_background: as for `Detector`.
+        is_rough: a later pass will fit every pose again, so the finest steps are left out for whoever is easy.
     """
 
-    def __init__(self, in_background: bool) -> None:
+    def __init__(self, in_background: bool = False, *, is_rough: bool = False) -> None:
+        self._is_rough = is_rough
         self.live: list[Track] = []
         self._detector = Detector(in_background)
         self._recent: deque[Observation] = deque()
-        self._pace = Pace() if in_background else None
         self._checked_s = -np.inf
         self._learned_s = -np.inf
 
@@ -65,8 +64,7 @@ class Tracks:
     def update(self, frame: Frame) -> None:
         """Follow everyone into this frame, and look for anyone else."""
         self._remember(frame)
-        started_s = time.perf_counter()
-        self._follow(frame, is_hurried=self._pace is not None and self._pace.is_behind)
+        self._follow(frame)
         for track in self.live:
             track.expire(frame.time_s)
             if track.state is State.ENDED and not track.was_confirmed:
@@ -74,8 +72,6 @@ class Tracks:
         self.live = [track for track in self.live if track.state is not State.ENDED]
         for found in self._detector.detect(frame, self.followed):
             self._admit(found)
-        if self._pace:
-            self._pace.note(frame.time_s, time.perf_counter() - started_s)
 
     def close(self) -> None:
         self._detector.close()
@@ -87,24 +83,29 @@ class Tracks:
         if not self._recent or frame.time_s - self._recent[-1].time_s > _MOVEMENT_S / 4:
             self._recent.append(frame.observation)
 
-    def _follow(self, frame: Frame, is_hurried: bool) -> None:
+    def _follow(self, frame: Frame) -> None:
         followed = self.followed
         confirmed = self.confirmed  # what may yet be furniture takes no points from anyone
         predicted = {track: track.predicted_centres(frame.time_s) for track in confirmed if len(followed) > 1}
         observation = frame.observation
 
         def fit(track: Track) -> None:
-            track.fit(observation, [centres for other, centres in predicted.items() if other is not track], is_hurried)
+            is_rough = frame.is_hurried or (self._is_rough and track.is_easy)
+            track.fit(observation, [centres for other, centres in predicted.items() if other is not track], is_rough)
 
-        in_parallel(fit, followed)
+        if frame.is_busy and thread_count() <= 2:  # the sensors' images keep the other core busy
+            for track in followed:
+                fit(track)
+        else:
+            in_parallel(fit, followed)
         # Checks are slow, so one frame has only one track's.
-        may_check = not is_hurried or frame.time_s - self._checked_s > _HURRIED_CHECKS_S
+        may_check = not frame.is_hurried or frame.time_s - self._checked_s > _HURRIED_CHECKS_S
         for track in sorted(followed, key=lambda each: each.checked_s):
             neighbours_m = [other.last.joints_m for other in confirmed if other is not track]
             if track.review(frame, neighbours_m, may_check):
                 may_check = False
                 self._checked_s = frame.time_s
-        self._learn(frame.time_s, is_hurried)
+        self._learn(frame.time_s, frame.is_hurried)
         # Two bodies in one trunk are one person: the one who is less sure is not there.
         kept: list[Track] = []
         for track in sorted(self.followed, key=lambda each: (each not in confirmed, -each.last.confidence.mean())):

@@ -9,6 +9,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from voxcap.body.subject import check_distinct, read_subject
 from voxcap.capture.live.grouping import LiveFrame
 from voxcap.capture.live.report import LiveReport
@@ -171,7 +173,8 @@ def few_pauses() -> Iterator[None]:
     gc.freeze()
     sys.setswitchinterval(0.001)
     try:
-        yield
+        with threadpool_limits(1, "blas"):  # its idle threads spin, and take a core from tracking
+            yield
     finally:
         sys.setswitchinterval(interval_s)
         gc.unfreeze()

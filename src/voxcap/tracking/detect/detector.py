@@ -2,12 +2,16 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from itertools import chain
 
 import numpy as np
 
+from voxcap.background import background_threads
+from voxcap.compiled import in_parallel
 from voxcap.fusion.segmentation import Segments
 from voxcap.fusion.shapes import MIN_CELLS
+from voxcap.motion.joints import PELVIS
 from voxcap.tracking.detect.schedule import Due, SearchSchedule
 from voxcap.tracking.detect.search import Search
 from voxcap.tracking.detect.verdict import CONFIRMED, Verdict
@@ -16,11 +20,12 @@ from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.frame import Frame
 from voxcap.tracking.track import Track
 
+Job = Callable[[], list[Track]]
 _LOOK_INTERVAL_S = 0.12  # between looks at the unclaimed foreground
 _GROWTH = 1.1  # unless it grows by this factor
 _CLAIM_M = 0.3  # points this near someone's joints are no sign of anybody else
-_MOST_MISSED_FRAMES = 30
-_CATCH_UP_STEPS = (8, 2)  # on the search's thread, in two rounds as more frames go by; the last again on tracking's
+_MOST_MISSED_FRAMES = 60
+_CATCH_UP_STEPS = (14, 3, 1)  # on the search's thread, in rounds as more frames go by; the last again on tracking's
 
 
 class Detector:
@@ -38,8 +43,8 @@ class Detector:
         self._schedule = SearchSchedule(is_patient=True)
         self._next_look_s = -np.inf
         self._unclaimed_points = 0
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="voxcap-search") if in_background else None
-        self._search: Search | None = None
+        self._thread = background_threads(1, "voxcap-search") if in_background else None
+        self._searches: list[Search] = []
         self._running: Future[list[Track]] | None = None
         self._missed: deque[Observation] = deque(maxlen=_MOST_MISSED_FRAMES)
 
@@ -55,8 +60,8 @@ class Detector:
         self._missed.append(frame.observation)
         if not self._running.done():
             # A search of the first glimpse of someone is slow and mostly fails, and holds up one that would not.
-            if self._search and self._has_grown(_unclaimed_points(frame, tracks)):
-                self._search.is_outdated = True
+            if self._has_grown(_unclaimed_points(frame, tracks)):
+                self._cut_short()
                 self._schedule.hasten()
             return []
         finished = self._running
@@ -73,49 +78,63 @@ class Detector:
 
     def close(self) -> None:
         """Cut a running search short, and end its thread."""
-        if self._search:
-            self._search.is_outdated = True
+        self._cut_short()
         if self._thread:
             self._thread.shutdown(cancel_futures=True)
 
-    def _planned_search(self, frame: Frame, tracks: Sequence[Track]) -> Callable[[], list[Track]] | None:
-        """The search that this frame needs, if any."""
-        doubted = [track for track in tracks if track.wants_search(frame.time_s)]
-        known = [track for track in tracks if track not in doubted]
+    def _planned_search(self, frame: Frame, tracks: Sequence[Track]) -> Job | None:
+        """The search that this frame needs, if any. Newcomers come before those who are in doubt."""
         unclaimed_points = _unclaimed_points(frame, tracks)
-        if not (doubted or self._has_grown(unclaimed_points) or frame.time_s >= self._next_look_s):
-            return None
-        self._next_look_s = frame.time_s + _LOOK_INTERVAL_S
-        self._unclaimed_points = unclaimed_points
-        if unclaimed_points < MIN_CELLS and not doubted:
+        if self._has_grown(unclaimed_points) or frame.time_s >= self._next_look_s:
+            self._next_look_s = frame.time_s + _LOOK_INTERVAL_S
+            self._unclaimed_points = unclaimed_points
+            if unclaimed_points >= MIN_CELLS and (job := self._search_for_newcomers(frame, tracks)):
+                return job
+        doubted = [track for track in tracks if track.wants_search(frame.time_s, frame.is_busy)]
+        if not doubted:
             return None
         for track in doubted:
             track.note_search(frame.time_s)
+        known = [track for track in tracks if track not in doubted]
         segments = frame.unclaimed([track.centres for track in known])
         groups = [Due(group, True) for group in segments.unclaimed if _holds_any(segments, group, doubted)]
-        if not doubted:
-            # In the background, one at a time: whoever is found must not wait for all the furniture.
-            groups = self._schedule.due(segments, frame.time_s, 1 if self._thread else None, frame.earlier is None)
-            if self._schedule.is_waiting:
-                self.look_again()
-            for group in segments.unclaimed:
-                frame.segmenter.remember_clutter(segments.cells[group])
-        search = self._search = Search(frame, segments, [track.centres for track in known], raw=False)
+        return self._job(frame, segments, known, groups)
+
+    def _search_for_newcomers(self, frame: Frame, tracks: Sequence[Track]) -> Job | None:
+        segments = frame.unclaimed([track.centres for track in tracks])
+        people_m = [track.last.joints_m[PELVIS] for track in tracks]
+        is_first = frame.earlier is None
+        groups = self._schedule.due(segments, frame.time_s, self._thread is not None, is_first, people_m)
+        if self._schedule.is_waiting:
+            self.look_again()
+        for group in segments.unclaimed:
+            frame.segmenter.remember_clutter(segments.cells[group])
+        return self._job(frame, segments, tracks, groups)
+
+    def _job(self, frame: Frame, segments: Segments, known: Sequence[Track], groups: list[Due]) -> Job | None:
+        if not groups:
+            return None
+        bodies = [track.centres for track in known]
+        searches = self._searches = [Search(frame, segments, bodies, False, due.is_thorough) for due in groups]
 
         def job() -> list[Track]:
-            detections = [each for due in groups for each in search.people_in(*due)]
-            return [Track(each.rivals, each.features) for each in detections if each.rivals]
+            found = in_parallel(lambda index: searches[index].people_in(groups[index].group), range(len(groups)))
+            return [Track(each.rivals, each.features) for each in chain(*found) if each.rivals]
 
-        return job if groups else None
+        return job
 
     def _delivered(self, found: list[Track], frame: Frame) -> list[Track]:
-        assert self._search
-        self.note_miss(self._search.best_verdict)
-        for detection in self._search.found:
-            frame.segmenter.forget_clutter(detection.cells)
-            if detection.verdict.log_odds > CONFIRMED:
-                self._schedule.forget(self._search.segments.volume.centres_m(detection.cells.mean(axis=0)))
+        for search in self._searches:
+            self.note_miss(search.best_verdict)
+            for detection in search.found:
+                frame.segmenter.forget_clutter(detection.cells)
+                if detection.verdict.log_odds > CONFIRMED:
+                    self._schedule.forget(search.segments.volume.centres_m(detection.cells.mean(axis=0)))
         return found
+
+    def _cut_short(self) -> None:
+        for search in self._searches:
+            search.is_outdated = True
 
     def _has_grown(self, unclaimed_points: int) -> bool:
         return unclaimed_points > _GROWTH * self._unclaimed_points + MIN_CELLS
@@ -126,10 +145,14 @@ class Detector:
             missed = [each for each in self._missed.copy() if found and each.time_s > found[0].last.time_s]
             stride = max(1, round(len(missed) / steps))
             for observation in missed[::-stride][::-1]:
-                for track in found:
-                    track.catch_up(observation, [other.centres for other in found if other is not track])
+                _catch_up(found, observation)
                 found = [track for track in found if track.is_followed]
         return found
+
+
+def _catch_up(tracks: Sequence[Track], observation: Observation) -> None:
+    others = {track: [other.centres for other in tracks if other is not track] for track in tracks}
+    in_parallel(lambda track: track.catch_up(observation, others[track]), tracks)
 
 
 def _near_any(points_m: np.ndarray, tracks: Sequence[Track]) -> np.ndarray:

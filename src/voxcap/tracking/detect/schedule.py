@@ -1,22 +1,26 @@
 """Which groups of unclaimed foreground to search, so that a newcomer is tried at once and furniture seldom."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from voxcap.fusion.body import CELL_M
 from voxcap.fusion.segmentation import Segments
 from voxcap.fusion.shapes import MIN_CELLS
 from voxcap.tracking.back_off import BackOff
 
 _MOVING_WAITS_S = (0.15, 2.0)
-_STILL_WAITS_S = (1.0, 30.0)
+_STILL_WAITS_S = (2.0, 30.0)
 _SAME_PLACE_M = 0.4  # between one look and the next
 _FOUND_WITHIN_M = 0.8  # from one person to the middle of a group that they were part of
 _NEW_SIZE = 1.35  # a group that has grown by this factor since it was searched holds something new
 _GROWING = 1.15  # and by this between two looks, someone who is still coming into view
 _LONGEST_ENTRY_S = 0.4  # who is waited for no longer than this
 _PERSON_CELLS = 600  # fewer are a child, a part of someone or, most often, a thing
+_BESIDE_M = 0.6  # a small group this near to someone is most often their chair, frame or bag
+_STANDING_M = 1.4  # little furniture is taller
 _FAMILIAR = 0.85  # the share of a group's cells that were there before, if it has not moved
 _FORGOTTEN_S = 3.0  # longer than a search, during which there is no look
 
@@ -59,11 +63,20 @@ class SearchSchedule:
         self._is_patient = is_patient
         self._things: list[_Thing] = []
 
-    def due(self, segments: Segments, time_s: float, most: int | None = None, is_first: bool = False) -> list[Due]:
-        """Up to `most` groups to search now: those that move first, then the tallest.
+    def due(
+        self,
+        segments: Segments,
+        time_s: float,
+        is_live: bool = False,
+        is_first: bool = False,
+        people_m: Sequence[np.ndarray] = (),
+    ) -> list[Due]:
+        """The groups to search now: those that move first, then the tallest.
 
         Args:
+            is_live: whoever is found must not wait for all the furniture, so give only one, or all that stand tall.
             is_first: it is the first frame, in which nobody can be coming in.
+            people_m: where each person who is already tracked is (3,).
         """
         self._things = [thing for thing in self._things if time_s - thing.seen_s < _FORGOTTEN_S]
         candidates = []
@@ -81,11 +94,15 @@ class SearchSchedule:
             if self._is_patient and is_coming and not is_first and time_s - thing.changed_s < _LONGEST_ENTRY_S:
                 continue
             if is_new or (thing.still if is_still else thing.moving).is_due(time_s):
-                is_thorough = is_large or is_first or not self._is_patient or (is_still or thing.still.is_due(time_s))
+                is_alone = all(np.linalg.norm((each - thing.centre_m)[:2]) > _BESIDE_M for each in people_m)
+                is_thorough = is_large or not self._is_patient or (is_new and is_alone) or thing.still.is_due(time_s)
                 candidates.append(_Candidate(is_still, -np.ptp(cells[:, 2]), thing, Due(group, is_thorough)))
         for thing, count in largest.values():
             thing.seen_cells = count
-        candidates = sorted(candidates, key=lambda each: each[:2])[:most]
+        candidates.sort(key=lambda each: each[:2])
+        if is_live:
+            standing = [each for each in candidates if not each.is_still and -each.shortness * CELL_M > _STANDING_M]
+            candidates = standing or candidates[:1]
         for is_still, _, thing, due in candidates:  # each is taken to hold nobody, until it is no longer there
             self._note_search(thing, due, is_still, time_s)
         return [each.due for each in candidates]

@@ -15,7 +15,7 @@ from voxcap.pose.parts import OTHER
 from voxcap.tracking.detect import groups, verdict
 from voxcap.tracking.detect.first_fit import HEIGHTS_M, first_fits
 from voxcap.tracking.detect.verdict import CONFIRMED, REFUTED, Features, Verdict
-from voxcap.tracking.fit.evidence import evidence_for, patch_centres, within
+from voxcap.tracking.fit.evidence import evidence_for, within
 from voxcap.tracking.fit.pose_fit import TIGHT_AT_FIRST_M
 from voxcap.tracking.frame import MAX_CELLS, Frame
 from voxcap.tracking.overlap import overlap
@@ -52,7 +52,7 @@ class Detection(NamedTuple):
     @property
     def centres(self) -> np.ndarray:
         assert self.rivals
-        return patch_centres(self.rivals.leader.fit.posed)
+        return self.rivals.leader.fit.posed.centres
 
 
 class Search:
@@ -61,6 +61,7 @@ class Search:
     Args:
         known: the patch centres of the people who are already followed.
         raw: ask the forests alone, and fit no body.
+        is_thorough: look for people any way up, and not only for upright ones.
 
     Attributes:
         is_outdated: set from another thread when later frames show more. Only the convincing are then fitted.
@@ -68,7 +69,9 @@ class Search:
         found: what `people_in` has returned so far.
     """
 
-    def __init__(self, frame: Frame, segments: Segments, known: Sequence[np.ndarray], raw: bool) -> None:
+    def __init__(
+        self, frame: Frame, segments: Segments, known: Sequence[np.ndarray], raw: bool, is_thorough: bool = True
+    ) -> None:
         self.is_outdated = False
         self.judged: list[Detection] = []
         self.found: list[Detection] = []
@@ -76,15 +79,14 @@ class Search:
         self.segments = segments
         self._known = list(known)
         self._raw = raw
-        self._is_thorough = True
+        self._is_thorough = is_thorough
 
     @property
     def best_verdict(self) -> Verdict:
         return max((each.verdict for each in self.judged), default=_NO_SHAPE)
 
-    def people_in(self, members: np.ndarray, is_thorough: bool = True) -> list[Detection]:
-        """What may be people in one connected group of cells, the likeliest first. If not thorough, upright ones."""
-        self._is_thorough = is_thorough
+    def people_in(self, members: np.ndarray) -> list[Detection]:
+        """What may be people in one connected group of cells, the likeliest first."""
         pieces = groups.without_furniture(self._frame.observation, self.segments, members)
         found = [each for piece in pieces for each in self._among(piece, _HALVINGS)]
         self.found += found

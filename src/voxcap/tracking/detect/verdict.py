@@ -136,7 +136,7 @@ def fit_features(follower: Follower, earlier: DepthGrids | None) -> Features:
 
     movement = 0.0
     if earlier is not None:
-        escapes_m = visibility(fit.posed.vertices, None, earlier._replace(floor_m=-np.inf), _MOVED_M).escapes_m
+        escapes_m = visibility(fit.posed.centres, None, earlier._replace(floor_m=-np.inf), _MOVED_M).escapes_m
         has_moved = np.linalg.norm(escapes_m[fit.visibility.is_seen], axis=1) > _MOVED_M / 2
         movement = has_moved.sum() / max(len(has_moved), 1)
     point_count = max(len(fit.misfits), 1)

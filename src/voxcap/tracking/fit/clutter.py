@@ -7,7 +7,7 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.personal import shape_model
 from voxcap.body.topology import PATCH_COUNT, patch_neighbourhoods, topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, brief_zeros
 from voxcap.tracking.fit.matching import Pairs
 from voxcap.tracking.fit.observation import FLATNESS
 
@@ -23,7 +23,7 @@ _LEAST_NEIGHBOUR = 0.005  # a patch that counts for less is not worth summing
 
 def clearness_of(points: np.ndarray, pairs: Pairs, misfits: np.ndarray) -> np.ndarray:
     """(P,) from near 0 for a patch with many unexplained points round it, to 1."""
-    sums = np.zeros((PATCH_COUNT, 2))
+    sums = brief_zeros((PATCH_COUNT, 2))
     clutter = np.empty(PATCH_COUNT)
     by_vertex = (topology().patches, shape_model().hairiness)
     far_count = _find_clutter(points, *pairs, misfits, *by_vertex, *_neighbours(), sums, clutter)
@@ -47,7 +47,7 @@ def _neighbours() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return starts.astype(np.uint32), neighbours.astype(np.uint32), weights[patches, neighbours]
 
 
-@kernel
+@brief_kernel
 def _find_clutter(
     points: np.ndarray,
     vertices: np.ndarray,

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body import armature as arm
-from voxcap.body.personal import PosedBody
 from voxcap.body.topology import PATCH_COUNT, topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, kernel
 from voxcap.motion import joints as j
 from voxcap.simd import LANES, least_lane, load, splat, store, where_less
 from voxcap.tracking.fit.matching import nearest_patches
@@ -25,6 +24,8 @@ _FLAT_DENSITY = 0.15  # not 0, since a back or a chest can pass for flat
 _GOLDEN = 0.6180339887498949  # its multiples spread evenly over 0 to 1, so thinning leaves no pattern
 _ON_SKIN_TIGHTS = 2.5  # further off their skin, a point may be of an arm that rests on them
 _ON_A_BODY_M = 0.07  # from the nearest patch's centre, in position and normal
+_SPARSE_PATCHES = 64  # the first patches are evenly spread too
+_SPARSE_GAP_M = 0.15  # and no other is further than this from them
 _UNEVEN_S = 0.002  # images further apart in time than this are not taken as one instant
 _ALL_CLEAR = np.ones(PATCH_COUNT)
 
@@ -59,23 +60,19 @@ def evidence_for(
 
     Args:
         joints_m: (20, 3), or several skeletons one after another, whose fits can then be compared.
-        others, own: bodies as `patch_centres` gives them.
+        others, own: bodies as `PosedBody.centres`.
     """
     points = observation.points.compress(within(observation.points, joints_m, _REACH_M), axis=0)
     skeletons_m = joints_m.reshape(-1, len(j.JOINTS), 3)
     radii_m = np.tile(_EXTREMITY_RADII_M, len(skeletons_m))
     is_extremity = within(points, skeletons_m[:, _EXTREMITIES].reshape(-1, 3), radii_m)
-    points = points[: _thin(points, is_extremity, np.empty(len(points)), POINT_COUNT)].copy()
+    wanted = POINT_COUNT // 2 if observation.is_sparse else POINT_COUNT
+    points = points[: _thin(points, is_extremity, np.empty(len(points)), wanted)].copy()
     for centres in others:
-        near = np.flatnonzero(within(points, centres[:, :3], _ON_A_BODY_M))
+        near = np.flatnonzero(within(points, centres[:_SPARSE_PATCHES, :3], _ON_A_BODY_M + _SPARSE_GAP_M))
         if len(near):
             points = np.delete(points, near[_are_theirs(points[near], centres, own, tight_m)], axis=0)
     return Evidence(points, observation.grids, tight_m)
-
-
-def patch_centres(posed: PosedBody) -> np.ndarray:
-    """(P, 6) positions and normals."""
-    return posed.vertices.take(topology().centres, axis=0)
 
 
 def within(points: np.ndarray, centres_m: np.ndarray, reach_m: float | np.ndarray) -> np.ndarray:
@@ -133,7 +130,7 @@ def _mark_within(points: np.ndarray, balls: np.ndarray, box_m: np.ndarray, is_ne
             is_near[i] = least_lane(least)[0] < 0
 
 
-@kernel
+@brief_kernel
 def _thin(points: np.ndarray, is_extremity: np.ndarray, densities: np.ndarray, wanted: int) -> int:
     """Move about `wanted` of the points to the front. Returns how many."""
     whole = 0.0

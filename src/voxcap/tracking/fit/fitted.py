@@ -7,7 +7,7 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.personal import PosedBody, shape_model
 from voxcap.body.topology import topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel
 from voxcap.lazy import lazy
 from voxcap.tracking.fit.clutter import clearness_of
 from voxcap.tracking.fit.evidence import Evidence
@@ -17,6 +17,7 @@ from voxcap.tracking.fit.self_collision import with_collisions_m
 from voxcap.tracking.fit.terms.pose_prior import PosePrior
 from voxcap.tracking.fit.visibility import Visibility, visibility
 
+COARSE_STRIDE = 3  # a long step needs only one point in so many
 FREE_SPACE_SPREAD_M = 0.014
 MISFIT_SCALE = 1.5  # times `Evidence.tight_m`
 STRAY = 0.7  # a misfit beyond which a point is not of the body as it is posed
@@ -38,46 +39,62 @@ class Fit:
 
     Args:
         velocities_m_s: (V, 3) of the vertices, if the images were taken at different times.
-        start: (N,) the vertices of an earlier pairing of the same points, to search from.
     """
 
-    def __init__(
-        self, posed: PosedBody, evidence: Evidence, velocities_m_s: np.ndarray | None, start: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, posed: PosedBody, evidence: Evidence, velocities_m_s: np.ndarray | None) -> None:
         self.posed = posed
         self.evidence = evidence
         self.velocities_m_s = velocities_m_s
-        self._start = start
-        self._thinned: dict[int, Fit] = {}
+        self._thinned_evidence: Evidence | None = None
+        # The vertices that an earlier step paired all the points with, or only the thinned ones.
+        self._start: np.ndarray | None = None
+        self._is_start_near = False
 
-    def thinned(self, stride: int) -> "Fit":
-        """The same with one in every `stride` points."""
-        if stride == 1:
-            return self
-        if stride not in self._thinned:
-            evidence = Evidence(self.evidence.points[::stride].copy(), *self.evidence[1:])
-            self._thinned[stride] = Fit(self.posed, evidence, self.velocities_m_s)
-        return self._thinned[stride]
+    @lazy
+    def thinned(self) -> "Fit":
+        """The same with one in every `COARSE_STRIDE` points, paired afresh so that a fast limb can take them over."""
+        if self._thinned_evidence is None:
+            self._thinned_evidence = Evidence(self.evidence.points[::COARSE_STRIDE].copy(), *self.evidence[1:])
+        return Fit(self.posed, self._thinned_evidence, self.velocities_m_s)
+
+    def stepped(self, posed: PosedBody, is_coarse: bool) -> "Fit":
+        """The same evidence beside the pose that a step on this fit led to, or on its `thinned` one."""
+        fit = self.with_velocities(self.velocities_m_s)
+        fit.posed = posed
+        fit._start = (self.thinned if is_coarse else self).pairs.vertices
+        fit._is_start_near = not is_coarse  # after a long step a point may belong to another limb
+        return fit
+
+    def with_velocities(self, velocities_m_s: np.ndarray | None) -> "Fit":
+        fit = Fit(self.posed, self.evidence, velocities_m_s)
+        fit._thinned_evidence = self._thinned_evidence
+        fit._start = self._start
+        fit._is_start_near = self._is_start_near
+        return fit
 
     @lazy
     def pairs(self) -> Pairs:
         points = self.evidence.points
         start = self._start
-        if self.velocities_m_s is not None:
-            start = pair(points, self.posed.vertices).vertices if start is None else start
-            points = points.copy()
-            _move_to_frame_time(points, start, self.velocities_m_s)
+        if start is not None and len(start) < len(points):  # neighbours in the list are mostly neighbours in an image
+            start = start.repeat(COARSE_STRIDE)[: len(points)]
+        if self.velocities_m_s is None:
+            return pair(points, self.posed.vertices, start, self._is_start_near)
+        if start is None or not self._is_start_near:
+            start = pair(points, self.posed.vertices, start, False).vertices
+        points = points.copy()
+        _move_to_frame_time(points, start, self.velocities_m_s)
         return pair(points, self.posed.vertices, start)
 
     @lazy
     def visibility(self) -> Visibility:
         tolerance_m = _CALIBRATION_M + self.evidence.tight_m
-        return visibility(self.posed.vertices, self.velocities_m_s, self.evidence.grids, tolerance_m)
+        return visibility(self.posed.centres, self.velocities_m_s, self.evidence.grids, tolerance_m)
 
     @lazy
     def escapes_m(self) -> np.ndarray:
         """(P, 3) each patch's way out of where it cannot be: free space, the floor, or the body's own trunk."""
-        return with_collisions_m(self.visibility.escapes_m, self.posed.vertices)
+        return with_collisions_m(self.visibility.escapes_m, self.posed.centres)
 
     @lazy
     def misfits(self) -> np.ndarray:
@@ -146,7 +163,7 @@ def roundness() -> np.ndarray:
     return np.where(topology().bones[:, 0] < arm.NECK, _TRUNK_ROUNDNESS, 1.0).astype(np.float32)
 
 
-@kernel
+@brief_kernel
 def _find_misfits(
     points: np.ndarray,
     vertices: np.ndarray,
@@ -164,7 +181,7 @@ def _find_misfits(
         misfits[i] = max(misfit, np.float64(points[i, FLATNESS] * roundness[vertices[i]]))
 
 
-@kernel
+@brief_kernel
 def _move_to_frame_time(points: np.ndarray, vertices: np.ndarray, velocities_m_s: np.ndarray) -> None:
     """Move the points with their vertices to where they were at the frame's own time."""
     for i in range(len(points)):

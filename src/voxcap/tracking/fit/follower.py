@@ -8,7 +8,7 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.kinematics import BONE_COUNT, LONG_AXES, POSE_VALUES, Pose
 from voxcap.body.personal import PersonalBody, PosedBody
-from voxcap.tracking.fit.evidence import Evidence, evidence_for, patch_centres
+from voxcap.tracking.fit.evidence import Evidence, evidence_for
 from voxcap.tracking.fit.fitted import Fit
 from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.fit.pose_fit import FROM_NEARBY, fitted_further
@@ -57,15 +57,19 @@ class Follower:
         self._rates = np.zeros(POSE_VALUES)
         self._clearness = fit.clearness
 
+    def expect(self, step: np.ndarray, time_s: float) -> None:
+        """Predict this step (69,) to the frame at `time_s`, in place of more of the last movement."""
+        self._rates = step / (_MOMENTUM * (time_s - self.time_s))
+
     def predicted(self, time_s: float) -> Pose:
         ahead_s = min(max(time_s - self.time_s, -_LONGEST_PREDICTION_S), _LONGEST_PREDICTION_S)
         return self._pose.stepped(_MOMENTUM * ahead_s * self._rates)
 
-    def fitted(self, predicted: PosedBody, evidence: Evidence, time_s: float, is_hurried: bool) -> Fit:
+    def fitted(self, predicted: PosedBody, evidence: Evidence, time_s: float, is_rough: bool) -> Fit:
         """Fit a body in the `predicted` pose to the evidence of the frame at `time_s`. This changes nothing.
 
         Args:
-            is_hurried: leave out the steps that use every point, which costs a little precision.
+            is_rough: leave out the steps that use every point, which costs a little precision.
         """
         body = predicted.body
         elapsed_s = time_s - self.time_s
@@ -87,9 +91,9 @@ class Follower:
             moved_m = posed.vertices[:, :3] - body.posed(self._pose).vertices[:, :3]
             velocities_m_s = moved_m / np.float32(elapsed_s)
             steps_m = FROM_NEARBY
-        if is_hurried:
+        if is_rough:
             steps_m = _COARSE_STEPS_M[-1:] if velocities_m_s is not None or not step else ()
-        return fitted_further(Fit(posed, evidence, velocities_m_s), steps_m, prior)
+        return fitted_further(fit.with_velocities(velocities_m_s), steps_m, prior)
 
     def accept(self, fit: Fit, time_s: float) -> None:
         """Move on to the fit of another frame."""
@@ -129,17 +133,17 @@ def fitted_alike(
     observation: Observation,
     tight_m: float,
     others: Sequence[np.ndarray],
-    is_hurried: bool = False,
+    is_rough: bool = False,
 ) -> list[Fit]:
     """Fit each follower's body to the same points of a new frame, so that the fits can be compared.
 
     Args:
         tight_m: as in `Evidence`.
         others: the patch centres of other people, whose points are left out.
-        is_hurried: as for `Follower.fitted`.
+        is_rough: as for `Follower.fitted`.
     """
     time_s = observation.time_s
     predicted = [body.posed(each.predicted(time_s)) for each, body in zip(followers, bodies, strict=True)]
     joints_m = np.vstack([posed.bones.joints_m for posed in predicted])
-    evidence = evidence_for(observation, joints_m, tight_m, others, patch_centres(predicted[0]))
-    return [each.fitted(posed, evidence, time_s, is_hurried) for each, posed in zip(followers, predicted, strict=True)]
+    evidence = evidence_for(observation, joints_m, tight_m, others, predicted[0].centres)
+    return [each.fitted(posed, evidence, time_s, is_rough) for each, posed in zip(followers, predicted, strict=True)]

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body.shape import standard_body
-from voxcap.body.topology import topology
+from voxcap.body.topology import PATCH_COUNT, topology
 from voxcap.compiled import kernel
 from voxcap.simd import LANES, lane, least_lane, load, load_six, splat, total, vector_of, where_less, with_lane
 
 NORMAL_LENGTH_M = 0.035  # opposite normals count as twice this distance, which keeps a point off the limb beside it
+_KEPT_START_M = 0.03  # in position and normal: about as near as the nearest patch would be
 _ON_VERTEX_M = 0.018  # a vertex stands for the surface this far round it
 
 
@@ -27,20 +28,29 @@ class Pairs(NamedTuple):
     residuals: np.ndarray
 
 
-def pair(points: np.ndarray, vertices: np.ndarray, start: np.ndarray | None = None) -> Pairs:
-    """Walk over the mesh to each point's vertex, from the nearest patch or from the vertices of an earlier pairing."""
-    centres = topology().centres
-    nearest = centres.take(nearest_patches(points, vertices.take(centres, 0))[0]) if start is None else start.copy()
+def pair(points: np.ndarray, vertices: np.ndarray, start: np.ndarray | None = None, is_near: bool = True) -> Pairs:
+    """Walk over the mesh to each point's vertex, from the nearest patch or from the vertices of an earlier pairing.
+
+    Args:
+        is_near: `start` is on the right limb for every point. If not, those that are far from it start afresh.
+    """
+    nearest = np.zeros(len(points), np.uint32) if start is None else start.copy()
+    squares = np.empty(len(points), np.float32)
+    if start is None or not is_near:
+        table = np.empty((PATCH_COUNT // LANES, 7, LANES), np.float32)
+        kept_square = -1.0 if start is None else _KEPT_START_M**2
+        _find_nearest(points, vertices, topology().centres, kept_square, table, nearest, squares)
     residuals = np.empty((len(points), 5), np.float32)
-    _walk(points, vertices, _rings(), np.empty_like(nearest), np.empty(len(points), np.float32), nearest, residuals)
+    _walk(points, vertices, _rings(), np.empty_like(nearest), squares, nearest, residuals)
     return Pairs(nearest, residuals)
 
 
 def nearest_patches(points: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each point, the nearest of the (P, 6) centres in position and normal, and the square of that distance."""
-    nearest = np.empty(len(points), np.intp)
+    nearest = np.zeros(len(points), np.uint32)
     squares = np.empty(len(points), np.float32)
-    _find_nearest(points, centres, np.empty((len(centres) // LANES, 7, LANES), np.float32), nearest, squares)
+    table = np.empty((len(centres) // LANES, 7, LANES), np.float32)
+    _find_nearest(points, centres, np.arange(len(centres), dtype=np.uint32), -1.0, table, nearest, squares)
     return nearest, squares
 
 
@@ -60,18 +70,30 @@ def _rings() -> np.ndarray:
 
 @kernel
 def _find_nearest(
-    points: np.ndarray, centres: np.ndarray, table: np.ndarray, nearest: np.ndarray, squares: np.ndarray
+    points: np.ndarray,
+    surface: np.ndarray,
+    rows: np.ndarray,
+    kept_square: float,
+    table: np.ndarray,
+    nearest: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
-    """|p - c|^2 is |c|^2 - 2 p.c + |p|^2. The `table` holds -2 c and |c|^2, for eight centres side by side."""
+    """Find the nearest of some `rows` of a surface, for each point that is not within `kept_square` of its `nearest`.
+
+    |p - c|^2 is |c|^2 - 2 p.c + |p|^2. The `table` holds -2 c and |c|^2, for eight centres side by side.
+    """
     scales = vector_of(1, 1, 1, NORMAL_LENGTH_M, NORMAL_LENGTH_M, NORMAL_LENGTH_M, 0, 0)
-    origin = vector_of(centres[0, 0], centres[0, 1], centres[0, 2], 0, 0, 0, 0, 0)  # float32 is too coarse without one
+    origin = vector_of(surface[0, 0], surface[0, 1], surface[0, 2], 0, 0, 0, 0, 0)  # float32 is too coarse without one
     for patch in range(LANES * len(table)):
-        centre = load_six(centres, 6 * patch) * scales - origin
+        centre = load_six(surface, 6 * np.intp(rows[patch])) * scales - origin
         for column in range(6):
             table[patch // LANES, column, patch % LANES] = -2 * lane(centre, column)
         table[patch // LANES, 6, patch % LANES] = total(centre * centre)
     for i in range(len(points)):
         point = load_six(points, points.shape[1] * i) * scales - origin
+        offset = load_six(surface, 6 * np.intp(nearest[i])) * scales - origin - point
+        if total(offset * offset) < kept_square:
+            continue
         best = splat(np.inf)
         best_block = block_number = splat(0)
         for block in range(len(table)):
@@ -82,7 +104,7 @@ def _find_nearest(
             best = where_less(square, best, square, best)
             block_number = block_number + splat(1)
         least, index = least_lane(best)
-        nearest[i] = LANES * np.intp(lane(best_block, index)) + index
+        nearest[i] = rows[LANES * np.intp(lane(best_block, index)) + index]
         squares[i] = least + total(point * point)
 
 

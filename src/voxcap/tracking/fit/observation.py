@@ -15,6 +15,7 @@ _FAR_MM = 32000
 # The columns of a point: its position in metres, its normal, when it was seen from the frame's time, and from 0 to 1
 # how plainly it lies on something flat. Boxes, seats, beds and walls are flat, and no limb is.
 POSITION, NORMAL, DELAY, FLATNESS = 0, 3, 6, 7
+_SPARSE_ANGLE = 0.0088
 _SAME_SURFACE_M = 0.03  # between a pixel and its neighbours, besides noise
 _NOISES_ON_SURFACE = 3.0
 _NOISY_M = 0.008  # beyond this a normal needs a wider window
@@ -55,18 +56,20 @@ class DepthGrids(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """`points` is (N, 8) float32, on everything that is not the room."""
+    """`points` is (N, 8) float32, on everything that is not the room. If it `is_sparse`, there are half as many."""
 
     time_s: float
     points: np.ndarray
     grids: DepthGrids
+    is_sparse: bool = False
 
 
-def observe(views: list[View], time_s: float, floor_m: float | None) -> Observation:
+def observe(views: list[View], time_s: float, floor_m: float | None, is_sparse: bool = False) -> Observation:
     """If the sensors show no floor, it is taken to be at z = 0, or under the lowest points if they are lower."""
     poses = np.array([view.sensor.world_from_sensor for view in views], np.float64)
     delays_s = np.array([view.time_s - time_s for view in views], np.float64)
-    grids, points, strides = zip(*(_sampled(view, time_s) for view in views), strict=True)
+    angle = _SPARSE_ANGLE if is_sparse else _SAMPLE_ANGLE
+    grids, points, strides = zip(*(_sampled(view, time_s, angle) for view in views), strict=True)
     starts = np.cumsum([0, *(grid.size for grid in grids)])
     layouts = [(start, *grid.shape, stride) for start, grid, stride in zip(starts[:-1], grids, strides, strict=True)]
     lenses = np.array([view.sensor.lens for view in views])
@@ -76,15 +79,15 @@ def observe(views: list[View], time_s: float, floor_m: float | None) -> Observat
     depth_grids = DepthGrids(
         np.concatenate(grids, axis=None), np.array(layouts), lenses, poses, delays_s, floor_m - _SOLE_SINKS_M
     )
-    return Observation(time_s, joined, depth_grids)
+    return Observation(time_s, joined, depth_grids, is_sparse)
 
 
-def _sampled(view: View, time_s: float) -> tuple[np.ndarray, np.ndarray, int]:
+def _sampled(view: View, time_s: float, angle: float) -> tuple[np.ndarray, np.ndarray, int]:
     """One view's grid, its points, and the pixels between samples."""
     sensor = view.sensor
     rays = sensor.rays
     height, width = view.depth.shape
-    stride = max(1, round(sensor.fx * _SAMPLE_ANGLE))
+    stride = max(1, round(sensor.fx * angle))
     grid = np.empty((-(-height // stride), -(-width // stride)), np.int16)
     cells = np.empty((grid.size + 1, 2), np.int32)
     line_mm = np.empty(width, np.int16)

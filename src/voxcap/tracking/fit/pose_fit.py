@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from voxcap.background import give_way
 from voxcap.body.kinematics import Pose
 from voxcap.body.personal import PersonalBody
 from voxcap.tracking.fit.evidence import Evidence
-from voxcap.tracking.fit.fitted import Fit
+from voxcap.tracking.fit.fitted import COARSE_STRIDE, Fit
 from voxcap.tracking.fit.solver import Term, improved
 from voxcap.tracking.fit.terms.free_space import FreeSpaceTerm
 from voxcap.tracking.fit.terms.motion import MotionPrior
@@ -17,7 +18,6 @@ from voxcap.tracking.fit.terms.targets import Targets
 
 TIGHT_AT_FIRST_M = 0.015  # an `Evidence.tight_m`
 _COARSE_REACH_M = 0.04  # a step that reaches further than this needs only some of the points
-COARSE_STRIDE = 3
 
 # For each step, the furthest that a point pulls from, in metres.
 FROM_AFAR = (0.1, 0.08, 0.06, 0.05, 0.042, 0.03, 0.025)
@@ -45,10 +45,10 @@ def fitted_further(
     hair_trust = 1.0 if body.has_detail else UNKNOWN_HAIR_TRUST
     priors: list[Term] = [each for each in (PosePrior(body.usual_rad), prior, targets) if each is not None]
     for reach_m in reaches_m:
-        stride = COARSE_STRIDE if reach_m > _COARSE_REACH_M else 1
-        used = fit.thinned(stride)
-        terms: list[Term] = [PointTerm(used, reach_m, hair_trust, stride), FreeSpaceTerm(used), *priors]
-        pose = improved(fit.posed.pose, fit.posed.bones, terms)
-        start = fit.pairs.vertices if stride == 1 else None  # after a long step a point may belong to another limb
-        fit = Fit(body.posed(pose), fit.evidence, fit.velocities_m_s, start)
+        give_way()
+        is_coarse = reach_m > _COARSE_REACH_M
+        used = fit.thinned if is_coarse else fit
+        points = PointTerm(used, reach_m, hair_trust, COARSE_STRIDE if is_coarse else 1)
+        pose = improved(fit.posed.pose, fit.posed.bones, [points, FreeSpaceTerm(used), *priors])
+        fit = fit.stepped(body.posed(pose), is_coarse)
     return fit

@@ -6,17 +6,17 @@ import numpy as np
 
 from voxcap.body import armature as arm
 from voxcap.body.topology import topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel
 
 _ARM_RADIUS_M = 0.03  # an arm is tested on its axis, this far under its skin, since clothes and flesh give way
 _SLACK_M = 0.01
 _FURTHEST_M = 0.15  # no point of a trunk is deeper, so an arm that is further from every patch is outside
 
 
-def with_collisions_m(escapes_m: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-    """`escapes_m` (P, 3), plus each patch's shortest way out of the trunk of this posed body (V, 6)."""
-    ways_m = escapes_m.copy()
-    _add_ways_out(vertices.take(topology().centres, axis=0), *_patches(), ways_m)
+def with_collisions_m(escapes_m: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """`escapes_m` (P, 3), plus each patch's shortest way out of the trunk of a body with these centres (P, 6)."""
+    ways_m = np.empty_like(escapes_m)
+    _add_ways_out(centres, *_patches(), escapes_m, ways_m)
     return ways_m
 
 
@@ -28,8 +28,13 @@ def _patches() -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(np.isin(bones, arms)), np.flatnonzero(np.isin(bones, trunk)).astype(np.uint32)
 
 
-@kernel
-def _add_ways_out(centres: np.ndarray, arm_patches: np.ndarray, trunk_patches: np.ndarray, ways_m: np.ndarray) -> None:
+@brief_kernel
+def _add_ways_out(
+    centres: np.ndarray, arm_patches: np.ndarray, trunk_patches: np.ndarray, escapes_m: np.ndarray, ways_m: np.ndarray
+) -> None:
+    for i in range(len(ways_m)):
+        for axis in range(3):
+            ways_m[i, axis] = escapes_m[i, axis]
     for patch in arm_patches:
         x = centres[patch, 0] - _ARM_RADIUS_M * centres[patch, 3]
         y = centres[patch, 1] - _ARM_RADIUS_M * centres[patch, 4]

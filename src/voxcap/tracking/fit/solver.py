@@ -11,11 +11,11 @@ import numpy as np
 
 from voxcap.body.kinematics import BONE_COUNT, PARENTS, POSE_VALUES, Bones, Pose
 from voxcap.body.topology import topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, brief_zeros, kernel
 from voxcap.simd import LANES, lane, load, splat, store, vector_of
 
 # Keeps a step within what its linear model can foresee, in 1 / radians^2 and 1 / metres^2.
-_DAMPING = np.diag(np.append(np.full(POSE_VALUES - 3, 0.3**-2), np.full(3, 0.15**-2)))
+_DAMPING = np.append(np.full(POSE_VALUES - 3, 0.3**-2), np.full(3, 0.15**-2))
 
 
 class SurfaceResiduals(NamedTuple):
@@ -42,9 +42,9 @@ class NormalEquations:
     def __init__(self, pose: Pose, bones: Bones) -> None:
         self.pose = pose
         self.bones = bones
-        self.matrix = np.zeros((POSE_VALUES, POSE_VALUES))
+        self.matrix = brief_zeros((POSE_VALUES, POSE_VALUES))
         self.gradient = np.zeros(POSE_VALUES)
-        self._by_bone = np.zeros((BONE_COUNT, 6, LANES), np.float32)  # a matrix, then a gradient, then padding
+        self._by_bone = brief_zeros((BONE_COUNT, 6, LANES), np.float32)  # a matrix, then a gradient, then padding
 
     def add_surface(self, surface: np.ndarray, rows: SurfaceResiduals) -> None:
         """Add residuals of the posed mesh (V, 6)."""
@@ -56,12 +56,11 @@ class NormalEquations:
         _add_residuals(self._by_bone, self.pose.pelvis_m, points_m, bones, shares, *rows)
 
     def summed(self) -> tuple[np.ndarray, np.ndarray]:
-        """The matrix and the gradient of everything that has been added."""
-        matrix = self.matrix.copy()
-        gradient = self.gradient.copy()
-        motions = np.zeros((POSE_VALUES + 1, 6))
-        _add_bones(self._by_bone.astype(float), self.bones.axes, self.bones.landmarks_m, motions, matrix, gradient)
-        return matrix, gradient
+        """Call once, last. Returns the matrix and the gradient of everything that has been added."""
+        totals = brief_zeros(self._by_bone.shape)
+        motions = brief_zeros((POSE_VALUES + 1, 6))
+        _add_bones(self._by_bone, self.bones.axes, self.bones.landmarks_m, totals, motions, self.matrix, self.gradient)
+        return self.matrix, self.gradient
 
 
 class Term(Protocol):
@@ -76,7 +75,10 @@ def improved(pose: Pose, bones: Bones, terms: Iterable[Term]) -> Pose:
     for term in terms:
         term.add_to(equations)
     matrix, gradient = equations.summed()
-    return pose.stepped(solve(matrix + _DAMPING, -gradient[None])[0])
+    matrix.ravel()[:: POSE_VALUES + 1] += _DAMPING
+    step = -gradient[None]
+    _solve_in_place(matrix, step)
+    return pose.stepped(step[0])
 
 
 def solve(matrix: np.ndarray, right_sides: np.ndarray) -> np.ndarray:
@@ -86,7 +88,7 @@ def solve(matrix: np.ndarray, right_sides: np.ndarray) -> np.ndarray:
     return solutions
 
 
-@kernel
+@brief_kernel
 def _add_residuals(
     by_bone: np.ndarray,
     pelvis_m: np.ndarray,
@@ -114,20 +116,23 @@ def _add_residuals(
                 store(by_bone, start, load(by_bone, start) + splat(lane(row, a)) * weighted)
 
 
-@kernel
+@brief_kernel
 def _add_bones(
     by_bone: np.ndarray,
     axes: np.ndarray,
     landmarks_m: np.ndarray,
+    totals: np.ndarray,
     motions: np.ndarray,
     matrix: np.ndarray,
     gradient: np.ndarray,
 ) -> None:
-    """A bone's angles move all the bones beyond it. `motions` is zeroed room for each value's turn and shift."""
-    for bone in range(BONE_COUNT - 1, 0, -1):
+    """A bone's angles move all the bones beyond it. `totals` and `motions` are zeros to work in."""
+    for bone in range(BONE_COUNT - 1, -1, -1):
         for a in range(6):
             for b in range(LANES):
-                by_bone[PARENTS[bone], a, b] += by_bone[bone, a, b]
+                totals[bone, a, b] += by_bone[bone, a, b]
+                if bone:
+                    totals[PARENTS[bone], a, b] += totals[bone, a, b]
     for value in range(POSE_VALUES - 3):
         bone = value // 3
         for k in range(3):
@@ -142,10 +147,10 @@ def _add_bones(
     for value in range(POSE_VALUES):
         own = value // 3 % BONE_COUNT
         for a in range(6):
-            gradient[value] += motions[value, a] * by_bone[own, a, 6]
+            gradient[value] += motions[value, a] * totals[own, a, 6]
             motions[force, a] = 0.0
             for b in range(6):
-                motions[force, a] += by_bone[own, a, b] * motions[value, b]
+                motions[force, a] += totals[own, a, b] * motions[value, b]
         bone = value // 3
         while True:  # up through the bones that carry this one, and last the shift, which carries them all
             for other in range(3 * bone, 3 * bone + 3):

@@ -8,7 +8,7 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.shape import standard_body
 from voxcap.body.topology import PATCH_COUNT, topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel
 from voxcap.motion import joints as j
 from voxcap.tracking.fit.fitted import Fit
 
@@ -82,7 +82,7 @@ def support_of(fit: Fit) -> Support:
     return Support._make([*by_joint, means])
 
 
-@kernel
+@brief_kernel
 def _rate_joints(by_patch: np.ndarray, joint_patches: np.ndarray, by_joint: np.ndarray) -> None:
     """The rows are the fields of `Support`. The patches have all but the strength."""
     strength = by_joint[5]

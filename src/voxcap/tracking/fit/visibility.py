@@ -8,7 +8,7 @@ import numpy as np
 from voxcap.body import armature as arm
 from voxcap.body.topology import PATCH_COUNT, topology
 from voxcap.calibration.sensor import pixel_of
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, brief_zeros, kernel
 from voxcap.tracking.fit.observation import DepthGrids
 
 _SEARCH_CELLS = 7
@@ -43,14 +43,12 @@ class Visibility(NamedTuple):
 
 
 def visibility(
-    vertices: np.ndarray, velocities_m_s: np.ndarray | None, grids: DepthGrids, tolerance_m: float
+    patches: np.ndarray, velocities_m_s: np.ndarray | None, grids: DepthGrids, tolerance_m: float
 ) -> Visibility:
-    """Of a posed body (V, 6), whose vertices may move. A reading this near a patch is taken to be of it."""
-    centres = topology().centres
-    speeds_m_s = _STILL if velocities_m_s is None else velocities_m_s.take(centres, axis=0)
-    patches = vertices.take(centres, axis=0)
-    flags = np.zeros((3, PATCH_COUNT), bool)
-    ways_m = np.zeros((len(grids.layouts), PATCH_COUNT, 4), np.float32)
+    """Of a body's patch centres (P, 6), whose vertices (V, 3) may move. A reading this near a patch is of it."""
+    speeds_m_s = _STILL if velocities_m_s is None else velocities_m_s.take(topology().centres, axis=0)
+    flags = brief_zeros((3, PATCH_COUNT), bool)
+    ways_m = brief_zeros((len(grids.layouts), PATCH_COUNT, 4), np.float32)
     counts = np.zeros(len(grids.layouts))
     _look(patches, speeds_m_s, *grids[:5], tolerance_m, _SPIRAL, flags, ways_m, counts)
     # A sensor that alone sees through much of the body has been knocked, and gets no say.
@@ -58,7 +56,7 @@ def visibility(
         second, most = sorted(counts.tolist())[-2:]
         if most > _LONE_DISSENT * second + _LONE_DISSENT_SHARE * PATCH_COUNT:
             ways_m[counts.argmax()] = 0
-    escapes_m = np.zeros((PATCH_COUNT, 3))
+    escapes_m = brief_zeros((PATCH_COUNT, 3))
     _longest_ways(patches, ways_m, _slack_m(), grids.floor_m, escapes_m)
     return Visibility(flags[0], flags[1], flags[2], escapes_m)
 
@@ -145,7 +143,7 @@ def _look(
                 ways_m[sensor, patch, a] = across_m + pose[a, 2] * back_m
 
 
-@kernel
+@brief_kernel
 def _longest_ways(
     patches: np.ndarray, ways_m: np.ndarray, slack_m: np.ndarray, floor_m: float, escapes_m: np.ndarray
 ) -> None:

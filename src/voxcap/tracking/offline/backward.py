@@ -12,7 +12,7 @@ from voxcap.body.personal import PersonalBody
 from voxcap.compiled import in_parallel
 from voxcap.motion import joints as j
 from voxcap.tracking.confidence import joint_confidence
-from voxcap.tracking.fit.evidence import evidence_for, patch_centres
+from voxcap.tracking.fit.evidence import evidence_for
 from voxcap.tracking.fit.follower import Follower, fitted_alike
 from voxcap.tracking.fit.observation import Observation
 from voxcap.tracking.fit.pose_fit import fit_pose
@@ -23,6 +23,7 @@ from voxcap.tracking.rescue.comparison import DECISIVE, advantage, updated_lead
 from voxcap.tracking.rescue.rivals import disputed
 
 _LONGEST_FILL_S = 5.0  # followed back further than this with no forests to check it, a body could stick to a chair
+_LARGEST_SURPRISE_M = 0.15  # no joint changes its speed by more than this in a frame
 _WHOLE_BODY = -1  # among the indices of `PARTS`
 
 
@@ -32,7 +33,7 @@ class _Person:
     def __init__(self, body: PersonalBody, entry: Entry, observation: Observation, others: list[np.ndarray]) -> None:
         self.body = body
         posed = body.posed(entry.pose)
-        evidence = evidence_for(observation, posed.bones.joints_m, entry.tight_m, others, patch_centres(posed))
+        evidence = evidence_for(observation, posed.bones.joints_m, entry.tight_m, others, posed.centres)
         evidence = evidence._replace(clearness=fit_pose(body, entry.pose, evidence, ()).clearness)
         self.follower = Follower(fit_pose(body, entry.pose, evidence, parts.PART_STEPS_M[1:]), entry.time_s)
         self._anchor = entry  # the last of the first pass's
@@ -40,6 +41,7 @@ class _Person:
         self._wrong_since_s = np.inf
         self._leads: dict[int, float] = {}
         self._dispute = np.zeros(len(j.JOINTS))
+        self._agrees = True
 
     def step(self, observation: Observation, stored: Entry | None, others: list[np.ndarray], was_tracked: bool) -> bool:
         """Move back to the frame before. Returns whether the person is in it.
@@ -51,12 +53,14 @@ class _Person:
         if time_s == self.follower.time_s:
             return True
         self._wrong_since_s = np.fmin(self._wrong_since_s, self._anchor.overturns_s)
-        self._anchor = stored or self._anchor
+        if stored:
+            self._take_guidance(stored, time_s)
+            self._anchor = stored
         (fit,) = fitted_alike([self.follower], [self.body], observation, self._anchor.tight_m, others)
         self.follower.accept(fit, time_s)
         if stored is None:
             self._dispute[:] = 0
-            is_taken = any(overlap(patch_centres(fit.posed), centres) for centres in others)
+            is_taken = any(overlap(fit.posed.centres, centres) for centres in others)
             return not (is_taken or self.follower.support.is_lost or self._anchor.time_s - time_s > _LONGEST_FILL_S)
         if was_tracked or self.follower.support.is_lost:
             self._weigh(stored, observation, others)
@@ -76,6 +80,17 @@ class _Person:
             tight_m=self._anchor.tight_m,
         )
 
+    def _take_guidance(self, stored: Entry, time_s: float) -> None:
+        """Expect the move that the first pass saw, if the two passes agree and it is no jump."""
+        later = self._anchor
+        if not self._agrees or later.frame != stored.frame + 1 or not np.isnan(later.overturns_s):
+            return
+        step = stored.pose.step_from(later.pose)
+        expected_m = self.body.bones(self.follower.predicted(time_s)).joints_m
+        guided_m = self.body.bones(self.follower.fit.posed.pose.stepped(step)).joints_m
+        if parts.same_place(expected_m, guided_m, _LARGEST_SURPRISE_M):
+            self.follower.expect(step, time_s)
+
     def _weigh(self, stored: Entry, observation: Observation, others: list[np.ndarray]) -> None:
         """Take the first pass's pose, or parts of it, wherever that has a decisive lead."""
         fit = self.follower.fit
@@ -89,7 +104,7 @@ class _Person:
             rivals = [parts.PARTS.index(part) for part in parts.differing_parts(fit.posed, posed)]
         else:
             both_m = np.vstack([fit.joints_m, posed.bones.joints_m])
-            evidence = evidence_for(observation, both_m, stored.tight_m, others, patch_centres(posed))
+            evidence = evidence_for(observation, both_m, stored.tight_m, others, posed.centres)
             fit = fit_pose(self.body, fit.posed.pose, evidence, ())
             rivals = [_WHOLE_BODY]
         for index in rivals:
@@ -106,6 +121,7 @@ class _Person:
                 leads[index] = lead
                 self._dispute = np.maximum(self._dispute, disputed(fit, rival.joints_m, lead))
         self._leads = leads
+        self._agrees = not rivals
 
 
 class BackwardPass:
@@ -131,7 +147,7 @@ class BackwardPass:
         for number in numbers if len(numbers) > 1 else ():
             person = self._people.get(number)
             pose = person.follower.predicted(observation.time_s) if person else stored[number].pose
-            centres[number] = patch_centres(self._bodies[number].posed(pose))
+            centres[number] = self._bodies[number].posed(pose).centres
 
         def stepped(number: int) -> _Person | None:
             others = [each for other, each in centres.items() if other != number]

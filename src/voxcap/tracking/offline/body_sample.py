@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body.kinematics import Pose
+from voxcap.compiled import in_parallel
 from voxcap.tracking.fit.evidence import Evidence
+from voxcap.tracking.fit.lesson import Lesson, lesson_from
 from voxcap.tracking.fit.pose_fit import fit_pose
 from voxcap.tracking.fit.shape_fit import BodyLearner
 from voxcap.tracking.fit.support import support_of
@@ -14,6 +16,7 @@ from voxcap.tracking.track import Track
 
 _MOST_FRAMES = 24
 _FEWEST_FRAMES = 6  # with fewer, the body that tracking learned is the better one
+_AT_ONCE = 2  # frames that are fitted side by side, before the body is changed
 _INTERVAL_S = 0.06  # between the frames that are considered
 _SURENESS_POWER = 4  # a frame with a wrong limb is novel, and must not be kept for that
 _NOVELTY_PER_S = 0.05  # beside radians and metres, so that even a still person's frames are spread out
@@ -59,8 +62,13 @@ class BodySample:
         if len(self._frames) < _FEWEST_FRAMES:
             return track.leader.learner
         learner = track.leader.learner.restarted()
-        for frame in sorted(self._frames, key=lambda frame: frame.merit):
+
+        def lesson_of(frame: _Frame) -> Lesson:
             evidence = frame.evidence._replace(tight_m=track.tight_m)
             fit = fit_pose(learner.body, frame.pose, evidence, PART_STEPS_M[1:], velocities_m_s=frame.velocities_m_s)
-            learner.learn(fit, support_of(fit).quality)
+            return lesson_from(fit, support_of(fit).quality)
+
+        frames = sorted(self._frames, key=lambda frame: frame.merit)
+        for first in range(0, len(frames), _AT_ONCE):
+            learner.take_in(in_parallel(lesson_of, frames[first : first + _AT_ONCE]))
         return learner

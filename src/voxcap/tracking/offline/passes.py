@@ -15,7 +15,7 @@ from voxcap.tracking.loop import FrameLoop
 from voxcap.tracking.offline.backward import BackwardPass
 from voxcap.tracking.offline.finishing import finished, shod_bodies
 from voxcap.tracking.offline.forward import ForwardPass
-from voxcap.tracking.offline.rereading import BackwardReader
+from voxcap.tracking.offline.rereading import BackwardReader, LatestFrames
 from voxcap.tracking.offline.sampling import filled_in, sampled_frames
 from voxcap.tracking.offline.spool import Entry, Spool
 from voxcap.tracking.tracks import Tracks
@@ -36,6 +36,7 @@ class TakeTracking:
         self._loop = loop
         self._on_progress = on_progress
         self._is_sampled = sampled_frames(take.times_s)
+        self._kept = LatestFrames()
         self._first = Spool()
         self._second = Spool()
         self._frame_count = 0
@@ -85,6 +86,7 @@ class TakeTracking:
         try:
             for number, frames in zip(numbers, self._take.frames_at(numbers), strict=True):
                 forward.add(int(number), frames)
+                self._kept.add(int(number), frames)
                 self._on_progress(stage, forward.frame_count, len(self._take))
         except (Exception, KeyboardInterrupt) as failure:
             self.failure = failure
@@ -92,7 +94,7 @@ class TakeTracking:
 
     def _found_again(self, first: ForwardPass) -> ForwardPass:
         """The first pass once more, with the rig corrected from the start. If it is interrupted, `first` stands."""
-        loop = FrameLoop(self._loop.stream, Tracks(in_background=False))
+        loop = FrameLoop(self._loop.stream, Tracks(is_rough=True))
         spool = Spool()
         forward = self._run_forward(loop, spool, "finding people with the corrected rig")
         if self.failure:
@@ -125,13 +127,13 @@ class TakeTracking:
         by_frame = zip(frames, _by_frame(entries, frames), strict=True)
         sampled = ((frame, own) for frame, own in by_frame if self._is_sampled[frame])
         is_refitting = not isinstance(self.failure, KeyboardInterrupt)
-        with closing(BackwardReader(self._take)) as reader:
+        with closing(BackwardReader(self._take, self._loop.stream, self._kept)) as reader:
             for frame, own in filled_in(sampled, self._take.times_s):
                 try:
                     if is_refitting:
                         self._on_progress("fitting bodies", self._frame_count - frame, self._frame_count)
                         is_needed = own or backward.is_following
-                        if is_needed and (observation := self._loop.stream.again(frame, reader.read(frame))):
+                        if is_needed and (observation := reader.read(frame)):
                             own = backward.step(frame, observation, own, self._is_sampled[frame])
                 except (Exception, KeyboardInterrupt) as failure:
                     self.failure = self.failure or failure

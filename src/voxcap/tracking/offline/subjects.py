@@ -48,7 +48,7 @@ def learn_subject(
 def _learned(
     take: Take, person: int | None, model: Model | StrPath | None, on_progress: OnProgress | None
 ) -> BodyLearner:
-    loop = FrameLoop(stream_for(take, model), Tracks(in_background=False))
+    loop = FrameLoop(stream_for(take, model), Tracks(is_rough=True))
     with closing(TakeTracking(take, loop, on_progress or no_progress)) as tracking:
         people = tracking.find_people()
     if tracking.failure:

@@ -19,9 +19,10 @@ from voxcap.tracking.rescue.stray_limbs import arm_through_strays
 
 _MAIN_JOINTS = np.array([not name.endswith(("head", "hand", "foot")) for name in j.JOINTS])
 # The shortest and longest waits. A doubt that checks do not settle, as of a hidden limb, is checked less and less.
-_ROUTINE_WAITS_S = (0.15, 2.0)
-_DOUBT_WAITS_S = (0.1, 1.0)
-_HEAD_WAITS_S = (0.2, 1.0)  # a head that is turned wrongly fits nearly as well, so no doubt shows it
+_ROUTINE_WAITS_S = (0.25, 2.0)
+_DOUBT_WAITS_S = (0.1, 2.0)
+_HEAD_WAITS_S = (0.35, 1.0)  # a head that is turned wrongly fits nearly as well, so no doubt shows it
+_NEW_DOUBT_S = 1.5  # sooner than this it is the same doubt again, as of an arm beside a wheel
 _SUDDEN_DROP = 0.35  # of a joint's strength from its recent best, which makes a doubt a new one
 
 
@@ -34,6 +35,7 @@ class Checks:
 
     def __init__(self, time_s: float) -> None:
         self.forests_agree = False
+        self._renewed_s = time_s
         self._routine = BackOff(*_ROUTINE_WAITS_S)
         self._doubt = BackOff(*_DOUBT_WAITS_S)
         self._head = BackOff(*_HEAD_WAITS_S)
@@ -45,7 +47,7 @@ class Checks:
         strength = follower.support.strength
         doubted = _doubted(rivals.leader)
         if (doubted & (strength < follower.recent_strength - _SUDDEN_DROP)).any():
-            self._doubt.reset()
+            self._renew_doubt(follower.time_s)
         timers = (self._routine, self._head, self._doubt) if doubted.any() else (self._routine, self._head)
         return any(timer.is_due(follower.time_s) for timer in timers)
 
@@ -66,11 +68,16 @@ class Checks:
             features = self._ask_forests(contest, rivals, frame, neighbours_m)
         if contest.best is not leader.fit:
             leader.follower = leader.follower.branched(contest.best)
-            self._doubt.reset()
+            self._renew_doubt(frame.time_s)
         if contest.runner_up and contest.runner_up_advantage > 0:
             follower = leader.follower.branched(contest.runner_up)
             rivals.add(Estimate(leader.learner, follower, leader.frontness, frame.time_s, contest.runner_up_advantage))
         return features
+
+    def _renew_doubt(self, time_s: float) -> None:
+        if time_s - self._renewed_s > _NEW_DOUBT_S:
+            self._renewed_s = time_s
+            self._doubt.reset()
 
     def _ask_forests(
         self, contest: Contest, rivals: Rivals, frame: Frame, neighbours_m: Sequence[np.ndarray]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from voxcap.pose.body_frame import HEIGHT_AT_SIZE_ONE_M
-from voxcap.tracking.fit.fitted import Fit
+from voxcap.tracking.fit.fitted import COARSE_STRIDE, Fit
 
 ExtraCost = Callable[[Fit], float]
 DECISIVE = 2.7  # margins by which a fit that was carried on from other frames must be beaten
@@ -44,9 +44,9 @@ def advantage(challenger: Fit, holder: Fit, extra_cost: ExtraCost | None = None)
     return (holder_cost - challenger_cost) / margin
 
 
-def rough_advantage(challenger: Fit, holder: Fit, stride: int, extra_cost: ExtraCost | None = None) -> float:
-    """The same for one body, from fits that have been `thinned` by this stride."""
-    costs = [_cost(fit, stride) + (extra_cost(fit) if extra_cost else 0) for fit in (holder, challenger)]
+def rough_advantage(challenger: Fit, holder: Fit, extra_cost: ExtraCost | None = None) -> float:
+    """The same for one body, from the thinned points alone."""
+    costs = [_cost(fit.thinned, COARSE_STRIDE) + (extra_cost(fit) if extra_cost else 0) for fit in (holder, challenger)]
     return (costs[0] - costs[1]) / _MARGIN
 
 

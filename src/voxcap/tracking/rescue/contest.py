@@ -7,7 +7,7 @@ import numpy as np
 from voxcap.body.kinematics import Pose
 from voxcap.compiled import in_parallel
 from voxcap.tracking.fit.fitted import Fit
-from voxcap.tracking.fit.pose_fit import COARSE_STRIDE, fit_pose, fitted_further
+from voxcap.tracking.fit.pose_fit import fit_pose, fitted_further
 from voxcap.tracking.rescue.comparison import ExtraCost, advantage, rough_advantage
 from voxcap.tracking.rescue.parts import PART_STEPS_M, differing_parts
 
@@ -41,14 +41,13 @@ class Contest:
     def enter_all(self, starts: Sequence[Pose], extra_cost: ExtraCost | None = None) -> None:
         """Fit the best's body from each of these poses, side by side, and enter those that come to something."""
         holder = self.best
-        rough_holder = holder.thinned(COARSE_STRIDE)
 
         def fitted(start: Pose) -> Fit | None:
             trial_m = PART_STEPS_M[:_TRIAL_STEPS]
             fit = fit_pose(holder.posed.body, start, holder.evidence, trial_m, velocities_m_s=holder.velocities_m_s)
             if not differing_parts(fit.posed, holder.posed):
                 return None
-            if rough_advantage(fit.thinned(COARSE_STRIDE), rough_holder, COARSE_STRIDE, extra_cost) < _HOPELESS:
+            if rough_advantage(fit, holder, extra_cost) < _HOPELESS:
                 return None
             return fitted_further(fit, PART_STEPS_M[_TRIAL_STEPS:])
 

@@ -69,11 +69,11 @@ class Rivals:
         return [self.leader, *self.others]
 
     def advance(
-        self, observation: Observation, tight_m: float, neighbours: Sequence[np.ndarray], is_hurried: bool
+        self, observation: Observation, tight_m: float, neighbours: Sequence[np.ndarray], is_rough: bool
     ) -> None:
         """Fit every account to a new frame, keeping off the neighbours, who come as patch centres."""
         followers = [each.follower for each in self.all]
-        fits = fitted_alike(followers, [each.body for each in self.all], observation, tight_m, neighbours, is_hurried)
+        fits = fitted_alike(followers, [each.body for each in self.all], observation, tight_m, neighbours, is_rough)
         for follower, fit in zip(followers, fits, strict=True):
             follower.accept(fit, observation.time_s)
 

@@ -21,6 +21,7 @@ Bodies = Mapping[Hashable, np.ndarray]  # each person's patches (P, 6), by anyth
 _EAGER_S = 1.5  # after a change every other frame is used for this long, and then fewer
 _EAGER_INTERVAL_S = 0.05
 _INTERVAL_S = 0.15
+_BUSY_INTERVAL_S = 0.22
 _LONGEST_GAP_S = 0.25  # between the frames from which a velocity is taken
 _MOST_FRAMES = 100
 LEAST_EVIDENCE_S = 0.25
@@ -98,8 +99,8 @@ class BodyCalibration:
     def clock_spreads_s(self) -> np.ndarray:
         return self._estimator.clock_spreads_s
 
-    def add(self, time_s: float, images: Mapping[str, Image], bodies: Bodies) -> None:
-        """Take in the next frame's images and fitted bodies."""
+    def add(self, time_s: float, images: Mapping[str, Image], bodies: Bodies, is_busy: bool = False) -> None:
+        """Take in the next frame's images and fitted bodies. If tracking `is_busy`, fewer frames are used."""
         if not bodies:
             self._frames.clear()
             return
@@ -107,6 +108,8 @@ class BodyCalibration:
         while time_s - self._frames[0].time_s > LARGEST_LAG_S and len(self._frames) > 3:
             self._frames.popleft()
         interval_s = _EAGER_INTERVAL_S if self.evidence_s < self.changed_s + _EAGER_S else _INTERVAL_S
+        if is_busy:
+            interval_s = _BUSY_INTERVAL_S
         if len(self._frames) >= 3 and time_s - self._used_s >= interval_s:
             before, frame, after = list(self._frames)[-3:]
             people = [key for key in frame.bodies if key in before.bodies and key in after.bodies]

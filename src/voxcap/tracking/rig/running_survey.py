@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
 
+from voxcap.background import background_threads
 from voxcap.calibration.rig import Rig
 from voxcap.capture.frames import FrameSet
 from voxcap.tracking.rig.survey import Survey, survey_frames
@@ -23,7 +24,7 @@ class RunningSurvey:
     def __init__(self, rig: Rig, background: Mapping[str, Sequence[np.ndarray]], in_background: bool) -> None:
         self._rig = rig
         self._background = background
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="voxcap-survey") if in_background else None
+        self._thread = background_threads(1, "voxcap-survey") if in_background else None
         self._frames: deque[FrameSet] = deque(maxlen=_FRAMES)
         self._running: Future[Survey] | None = None
         self._next_s = -np.inf

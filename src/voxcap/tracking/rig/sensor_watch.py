@@ -106,13 +106,13 @@ class SensorWatch:
         is_retimed = any(setting.clock_s for setting in settings.values())
         return self._views(frames.time_s, self._picker.pick(given, stamps_s, is_retimed), settings)
 
-    def learn(self, people_m: Sequence[np.ndarray], bodies: Bodies) -> None:
+    def learn(self, people_m: Sequence[np.ndarray], bodies: Bodies, is_busy: bool = False) -> None:
         """Take in the joints (20, 3) and the bodies of the people in the last frame."""
         self._people_m = people_m
         if self._mirrors.update(people_m) and self._corrects:
             self._cut_at_mirrors()
         if self._is_calibrating:
-            self._calibration.add(self._time_s, self._images, bodies)
+            self._calibration.add(self._time_s, self._images, bodies, is_busy)
 
     @property
     def has_estimate(self) -> bool:

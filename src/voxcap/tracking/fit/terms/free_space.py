@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voxcap.body.topology import PATCH_COUNT, topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, brief_zeros
 from voxcap.tracking.fit.fitted import FREE_SPACE_SPREAD_M, Fit
 from voxcap.tracking.fit.solver import NormalEquations, SurfaceResiduals
 
@@ -19,7 +19,7 @@ class FreeSpaceTerm(NamedTuple):
 
     def residuals(self) -> SurfaceResiduals:
         vertices = np.empty(PATCH_COUNT, np.uint32)
-        residuals = np.zeros((PATCH_COUNT, 5), np.float32)
+        residuals = brief_zeros((PATCH_COUNT, 5), np.float32)
         weights = np.empty(PATCH_COUNT, np.float32)
         count = _list_escapes(self.fit.escapes_m, topology().centres, vertices, residuals, weights)
         return SurfaceResiduals(vertices[:count], residuals[:count], weights[:count])
@@ -28,7 +28,7 @@ class FreeSpaceTerm(NamedTuple):
         equations.add_surface(self.fit.posed.vertices, self.residuals())
 
 
-@kernel
+@brief_kernel
 def _list_escapes(
     escapes_m: np.ndarray, centres: np.ndarray, vertices: np.ndarray, residuals: np.ndarray, weights: np.ndarray
 ) -> int:

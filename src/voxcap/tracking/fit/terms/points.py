@@ -7,7 +7,7 @@ import numpy as np
 
 from voxcap.body.personal import shape_model
 from voxcap.body.topology import PATCH_COUNT, topology
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel
 from voxcap.tracking.fit.fitted import MISFIT_SCALE, Fit, roundness
 from voxcap.tracking.fit.matching import NORMAL_LENGTH_M
 from voxcap.tracking.fit.observation import FLATNESS
@@ -53,7 +53,7 @@ def _trust(hair_trust: float, stride: int) -> np.ndarray:
     return (stride * (1 - (1 - hair_trust) * shape_model().hairiness) / POINT_SPREAD_M**2).astype(np.float32)
 
 
-@kernel
+@brief_kernel
 def _weigh(
     points: np.ndarray,
     vertices: np.ndarray,

@@ -6,7 +6,7 @@ import numpy as np
 
 from voxcap.body.joint_limits import HIGHEST_RAD, LIMIT_SPREAD_RAD, LOWEST_RAD, USUAL_PRECISION, USUAL_RAD
 from voxcap.body.kinematics import POSE_VALUES
-from voxcap.compiled import kernel
+from voxcap.compiled import brief_kernel, brief_zeros
 from voxcap.tracking.fit.solver import NormalEquations
 
 
@@ -28,7 +28,7 @@ class PosePrior(NamedTuple):
 
     def cost(self, angles_rad: np.ndarray) -> float:
         """The sum of the squared residuals, in spreads."""
-        return self.add(angles_rad, np.zeros((POSE_VALUES, POSE_VALUES)), np.zeros(POSE_VALUES))
+        return self.add(angles_rad, brief_zeros((POSE_VALUES, POSE_VALUES)), np.zeros(POSE_VALUES))
 
     def add(self, angles_rad: np.ndarray, matrix: np.ndarray, gradient: np.ndarray) -> float:
         """Add the term at these angles (22, 3) to a matrix (69, 69) and a gradient (69,). Returns its cost."""
@@ -37,7 +37,7 @@ class PosePrior(NamedTuple):
         return _add(offsets_rad, self.precision, self.weight, excesses_rad, LIMIT_SPREAD_RAD**-2, matrix, gradient)
 
 
-@kernel
+@brief_kernel
 def _add(
     offsets_rad: np.ndarray,
     precision: np.ndarray,
