@@ -1,4 +1,4 @@
-"""Compiled kernels on disk, where Numba would keep them and in its form.
+"""Compiled kernels on disk, where Numba would keep them, in its form, and read by its reader.
 
 Unlike Numba's own cache, several processes may write to it at once, a kernel is compiled again when one that it calls
 has changed, and loading does not set up the compiler, which takes half a second.
@@ -6,17 +6,17 @@ has changed, and loading does not set up the compiler, which takes half a second
 
 import hashlib
 import io
-import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
 import numba
 from llvmlite.binding import parse_assembly
-from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.caching import CompileResultCacheImpl, IndexDataCacheFile, NullCache
 from numba.core.environment import Environment
 from numba.core.runtime import rtsys
 from numba.core.serialize import NumbaPickler
@@ -70,28 +70,31 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            with self._path(signature, context.codegen()).open("rb") as file:
-                if file.read(_DIGEST_CHARACTERS) != self._version().encode():
-                    return None
-                stored = pickle.load(file)  # Voxcap's own machine code, never a user's file
+            path = self._path(signature, context.codegen())
+            stored = IndexDataCacheFile(str(path.parent), path.stem, None)._load_data(path.name)
             rtsys.initialize(context)
             return self._format.rebuild(context, stored)
         except Exception:  # a file that a power cut or a full disk has damaged can fail in any way
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, RuntimeError, VoxcapError, pickle.PicklingError):
+        with suppress(OSError, RuntimeError, VoxcapError, PicklingError):
             if self._format.check_cachable(compiled):
                 _drop_bitcode(compiled)
                 stored = io.BytesIO()
                 _Pickler(stored, protocol=4).dump(self._format.reduce(compiled))
                 self._format.locator.ensure_cache_path()
-                with replacing(self._path(signature, compiled.codegen)) as temporary:
-                    temporary.write_bytes(self._version().encode() + stored.getvalue())
+                path = self._path(signature, compiled.codegen)
+                with replacing(path) as temporary:
+                    temporary.write_bytes(stored.getvalue())
+                for other in path.parent.glob(f"{Path(path.stem).stem}.*.nbc"):  # of earlier versions
+                    if other != path:
+                        other.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
-        return Path(self._format.locator.get_cache_path()) / f"{name}.{digest(signature, codegen.magic_tuple())}.nbc"
+        file_name = f"{name}.{digest(signature, codegen.magic_tuple())}.{self._version()}.nbc"
+        return Path(self._format.locator.get_cache_path()) / file_name
 
 
 def _drop_bitcode(compiled: Any) -> None:
