@@ -119,10 +119,15 @@ def test_time_that_a_frame_overran_is_paid_back_and_dropped_frames_earn_none():
     assert behind == [False, False, True, True, True, False]
 
 
-def test_a_tracker_that_is_behind_takes_fewer_steps_and_still_follows(monkeypatch):
+def test_a_tracker_that_is_behind_fits_fewer_points_and_still_follows(monkeypatch):
     counts, improved = [], pose_fit.improved
-    monkeypatch.setattr(pose_fit, "improved", lambda *arguments: counts.append(1) or improved(*arguments))
-    steps = {}
+
+    def counted(pose, bones, terms):
+        counts.append(len(terms[0].fit.evidence.points))
+        return improved(pose, bones, terms)
+
+    monkeypatch.setattr(pose_fit, "improved", counted)
+    points = {}
     for is_behind in (False, True):
         tracker = Tracker(simulated(**WALK).rig, background=simulated(**WALK).background)
         tracker.update(shots(**WALK)[0][0])
@@ -130,5 +135,5 @@ def test_a_tracker_that_is_behind_takes_fewer_steps_and_still_follows(monkeypatc
         counts.clear()
         for frames, (true,) in shots(**WALK)[1:16]:
             assert errors_m(*tracker.update(frames), true).mean() < 0.04
-        steps[is_behind] = len(counts)
-    assert steps[True] < 0.8 * steps[False]
+        points[is_behind] = sum(counts)
+    assert points[True] < 0.5 * points[False]

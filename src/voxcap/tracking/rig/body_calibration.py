@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -237,11 +238,12 @@ class BodyCalibration:
         name = history.given.name
 
         def other_instants() -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-            for other in list(self._frames)[:-2]:
-                for with_body, with_image in ((other, frame), (frame, other)):
-                    if person in with_body.bodies and (image := with_image.images.get(name)) is not None:
-                        lag_s = with_body.time_s - image.stamp_s - history.now.clock_s
-                        yield lag_s, with_body.bodies[person].astype(float), image.depth
+            frames = list(self._frames)
+            for other, following in pairwise(frames[:-1]):
+                for bodies, with_image in (((other, following), frame), ((frame, frames[-3]), other)):
+                    if (image := with_image.images.get(name)) is not None:
+                        for time_s, body in _body_and_halfway(person, *bodies):
+                            yield time_s - image.stamp_s - history.now.clock_s, body, image.depth
 
         if frame.time_s - self._frames[0].time_s < LARGEST_LAG_S / 2:
             return None
@@ -273,6 +275,15 @@ class BodyCalibration:
             self._histories[other].retime(since_s, jump.clock_s if index else -jump.clock_s)
             self.restart(other, slice(CLOCK, None), 3)
         self.restart(index, slice(0, CLOCK), 1)
+
+
+def _body_and_halfway(person: Hashable, frame: _Frame, neighbour: _Frame) -> Iterator[tuple[float, np.ndarray]]:
+    """A person's time and patches in a frame; and halfway to its neighbour, if frames were passed over between."""
+    if person in frame.bodies:
+        body = frame.bodies[person].astype(float)
+        yield frame.time_s, body
+        if person in neighbour.bodies and abs(neighbour.time_s - frame.time_s) > _EAGER_INTERVAL_S:
+            yield (frame.time_s + neighbour.time_s) / 2, (body + neighbour.bodies[person]) / 2
 
 
 def _blended(average: float, value: float) -> float:
