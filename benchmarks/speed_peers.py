@@ -100,7 +100,7 @@ def compare(take, mediapipe_python):
     segments = Segmenter(foreground.volume).split(foreground.views(frames))
     tracker = Tracker(take.rig, background=take.background())
     tracker.update(frames)
-    ((_, query, hypothesis),) = tracker._people.hypotheses(tracker._stream.last)
+    ((_, query, hypothesis),) = tracker._hypotheses()
     forest, asked = load_model().parts, query.asked(hypothesis.probe, hypothesis.roots, query.sample)
 
     print("\n| Job | Voxcap | Peer |\n|---|---|---|")
@@ -110,8 +110,8 @@ def compare(take, mediapipe_python):
     ours_ms = median_ms(lambda: forest.probabilities(walk(forest.nodes, forest.roots, *asked)), 30)
     theirs_ms = scikit_learn_ms(forest, len(query.sample))
     print(f"| {len(query.sample):,} voxels through the forest | {ours_ms:.1f} ms | scikit-learn: {theirs_ms:.1f} ms |")
-    (person,) = tracker._people.present.values()
-    evidence = evidence_for(tracker._stream.last.observation, person.last.joints_m, person.tight_m)
+    (person,) = tracker._loop.people.confirmed
+    evidence = evidence_for(tracker._loop.stream.last.observation, person.last.joints_m, person.tight_m)
     ours_ms = median_ms(lambda: fit_pose(person.body, person.last.pose, evidence, FROM_NEARBY[:1]), 100)
     theirs_ms = open3d_icp_ms(evidence.points, person.body.posed(person.last.pose).vertices)
     print(f"| One fitting step, {len(evidence.points):,} points | {ours_ms:.2f} ms | Open3D ICP: {theirs_ms:.2f} ms |")

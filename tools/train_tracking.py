@@ -165,6 +165,8 @@ def collect(path, seed, model_file):
                 others = [other for other, own in tracks.items() if own not in (person, -1) and other.is_followed]
                 track.fit(frame.observation, [other.centres for other in others])
                 track.review(frame, [other.last.joints_m for other in others], may_check=True)
+                if track.is_followed and track.is_due_to_learn:
+                    track.learn()
             if track.last.time_s == frame.time_s:
                 add_examples(rows, track, person >= 0, truth, step)
         if not any(track.is_followed for track in tracks):
