@@ -164,7 +164,6 @@ class Track:
         self.fit(observation, neighbours, is_rough=True)
         self._measure(overturns_s=observation.time_s)
         self._searches.postpone(observation.time_s)
-        self._checks = Checks(observation.time_s)  # or they would all be overdue in the frame that it joins
         if self.leader.follower.support.is_lost:
             self.state = State.ENDED
 
