@@ -214,7 +214,7 @@ def test_repeats_are_found_in_frames_that_are_passed_over(tmp_path):
     folder = take_with(tmp_path, source=lambda name, n: (name, n - n % 2 if name == "cam1" else n), count=13)
     take, stream = sampled_stream(folder, 2)
     assert [(each.kind, each.sensor) for each in stream.findings if each.severity == "fault"] == [("doubled", "cam1")]
-    assert [len(stream.again(number, take[number]).grids.poses) for number in range(4)] == [4, 3, 4, 3]
+    assert [len(stream.again(take[number]).grids.poses) for number in range(4)] == [4, 3, 4, 3]
 
 
 def test_a_clock_is_measured_from_every_third_frame(tmp_path):

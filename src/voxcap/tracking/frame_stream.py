@@ -137,8 +137,8 @@ class FrameStream:
             self.last = Frame(self._number, views, time_s, self._floor_m, self.model, self._segmenter)
         return self.last
 
-    def again(self, number: int, frames: FrameSet) -> Observation | None:
-        """Observe the earlier frame with this number once more, in any order; None if no sensor has any depth.
+    def again(self, frames: FrameSet) -> Observation | None:
+        """Observe an earlier frame once more, in any order; None if no sensor has any depth.
 
         Any thread may call it. Without an empty room the walls are learned on the way, so the same result takes the
         same order of calls.

@@ -8,20 +8,12 @@ from voxcap.body.kinematics import BONE_COUNT, Pose, angles_of
 from voxcap.body.personal import PersonalBody, PosedBody
 from voxcap.motion import joints as j
 from voxcap.motion.bones import bone_rotations
-from voxcap.tracking.fit.solver import Term, improved
+from voxcap.tracking.fit.solver import improved
 from voxcap.tracking.fit.terms.motion import MotionPrior
 from voxcap.tracking.fit.terms.pose_prior import PosePrior
 from voxcap.tracking.fit.terms.targets import Targets
 
 _RIGID = 1e8  # a stiffness
-
-
-def fit_joints(body: PersonalBody, pose: Pose, targets: Targets, steps: int, prior: MotionPrior | None = None) -> Pose:
-    """Inverse kinematics. With no `prior`, the usual angles settle what the targets leave open."""
-    terms: list[Term] = [targets, PosePrior(weight=0.0), prior] if prior else [targets, PosePrior()]
-    for _ in range(steps):
-        pose = improved(pose, body.bones(pose), terms)
-    return pose
 
 
 def pose_through(body: PersonalBody, targets: Targets) -> Pose:
@@ -31,7 +23,9 @@ def pose_through(body: PersonalBody, targets: Targets) -> Pose:
     angles_rad[arm.LUMBAR : arm.CHEST + 1] = angles_rad[arm.THORAX] / 3
     angles_rad[arm.NECK : arm.HEAD + 1] = 0
     pose = Pose(targets.joints_m[j.PELVIS].copy(), world[arm.PELVIS], angles_rad.clip(LOWEST_RAD, HIGHEST_RAD))
-    return fit_joints(body, pose, targets, 5)
+    for _ in range(5):  # the usual angles settle what the targets leave open
+        pose = improved(pose, body.bones(pose), [targets, PosePrior()])
+    return pose
 
 
 def limbs_through(body: PersonalBody, posed: PosedBody, bones: list[int], targets: Targets) -> Pose:

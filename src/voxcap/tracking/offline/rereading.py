@@ -52,4 +52,4 @@ class BackwardReader:
 
     def _started(self, index: int) -> Future[Observation | None]:
         decoding = self._decoder.submit(lambda: self._kept.pop(index) or self._take[index])
-        return self._observer.submit(lambda: self._stream.again(index, decoding.result()))
+        return self._observer.submit(lambda: self._stream.again(decoding.result()))

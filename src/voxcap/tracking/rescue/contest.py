@@ -7,9 +7,9 @@ import numpy as np
 from voxcap.body.kinematics import Pose
 from voxcap.compiled import in_parallel
 from voxcap.tracking.fit.fitted import Fit
-from voxcap.tracking.fit.pose_fit import fit_pose, fitted_further
+from voxcap.tracking.fit.pose_fit import fitted_further
 from voxcap.tracking.rescue.comparison import ExtraCost, advantage, rough_advantage
-from voxcap.tracking.rescue.parts import PART_STEPS_M, differing_parts
+from voxcap.tracking.rescue.parts import PART_STEPS_M, differing_parts, refitted
 
 _TRIAL_STEPS = 2  # after which a challenger has shown where it is going
 _HOPELESS = -8.0  # an advantage that the remaining steps do not make up
@@ -43,8 +43,7 @@ class Contest:
         holder = self.best
 
         def fitted(start: Pose) -> Fit | None:
-            trial_m = PART_STEPS_M[:_TRIAL_STEPS]
-            fit = fit_pose(holder.posed.body, start, holder.evidence, trial_m, velocities_m_s=holder.velocities_m_s)
+            fit = refitted(holder, start, PART_STEPS_M[:_TRIAL_STEPS])
             if not differing_parts(fit.posed, holder.posed):
                 return None
             if rough_advantage(fit, holder, extra_cost) < _HOPELESS:
